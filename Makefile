@@ -1,0 +1,48 @@
+PYTHON ?= python3
+UV := $(shell command -v uv 2>/dev/null || echo .uv/bin/uv)
+RUN := "$(UV)" run --locked
+# Without --all, a failed build exits 0 when it is run again.
+BUILD := $(RUN) jupyter-book build . --all -W --keep-going
+SCALE ?= quick
+
+.PHONY: book book-full chapter test test-site lint lab clean uv
+
+book book-full: uv
+	rm -rf _build/html _build/.doctrees
+	BNPLIB_SCALE=$(if $(filter book-full,$@),full,quick) $(BUILD)
+
+chapter: uv
+	@test -f "chapters/$(NAME).md" || { echo "Name a page in chapters/: make chapter NAME=survival"; exit 2; }
+	rm -rf _build/chapter
+	BNPLIB_SCALE=$(SCALE) BNPLIB_CHAPTER=$(NAME) $(BUILD) --path-output _build/chapter
+	@echo "Open _build/chapter/_build/html/chapters/$(NAME).html"
+
+test: uv
+	$(RUN) pytest
+
+test-site: uv
+	$(RUN) pytest tests/site
+
+# Ruff does not lint Markdown, so each chapter reaches it as a notebook.
+lint: uv
+	$(RUN) ruff check .
+	$(RUN) ruff format --check --exclude '*.md' .
+	@set -e; for page in $$(grep -l '^kernelspec:' chapters/*.md); do \
+	  echo "ruff check $$page"; \
+	  notebook=$$($(RUN) jupytext --quiet --to ipynb -o - $$page); \
+	  printf '%s' "$$notebook" | $(RUN) ruff check --stdin-filename $${page%.md}.ipynb; \
+	done
+	$(RUN) mypy
+
+lab: uv
+	JUPYTER_CONFIG_PATH="$(CURDIR)/.jupyter" $(RUN) --group lab jupyter lab chapters $(ARGS)
+
+clean:
+	rm -rf _build
+
+uv: $(filter .uv/bin/uv,$(UV))
+
+# Some systems ship Python without venv and others without pip; either one will do.
+.uv/bin/uv:
+	($(PYTHON) -m venv .uv && .uv/bin/python -m pip install --quiet uv) \
+	  || (rm -rf .uv && $(PYTHON) -m pip install --quiet --target .uv uv)
