@@ -1,0 +1,176 @@
+"""What every test returns: a frozen result that prints, shows as HTML and plots."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from html import escape
+from importlib import import_module
+from typing import TYPE_CHECKING, ClassVar, TypeVar, dataclass_transform
+
+import numpy as np
+from scipy.special import expit, logit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_T = TypeVar("_T")
+
+# Kass and Raftery's grades, by the Bayes factor at which each begins.
+_GRADES = ((150.0, "very strong"), (20.0, "strong"), (3.0, "positive"), (1.0, "weak"))
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
+def result_class(cls: type[_T]) -> type[_T]:
+    """Make a frozen dataclass that keeps the summary of `Result` as its repr."""
+    return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+
+
+def format_exp(log_value: float) -> str:
+    """Write exp(log_value) to three digits, also beyond the range of a float."""
+    if abs(log_value) < 700 or not math.isfinite(log_value):
+        return f"{math.exp(log_value):.3g}"
+    exponent, fraction = divmod(log_value / math.log(10), 1)
+    mantissa, carry = f"{10**fraction:.2e}".split("e")
+    return f"{mantissa}e{int(exponent) + int(carry):+d}"
+
+
+@result_class
+class Result(ABC):
+    """The outcome of a test. It prints as a short summary, as text or as HTML.
+
+    Attributes
+    ----------
+    n_omitted : int
+        How many rows ``nan_policy="omit"`` dropped.
+    """
+
+    n_omitted: int = 0
+
+    # The module of bnplib._plots whose plot(result, ax) draws this result.
+    _plot_module: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.generic):
+                object.__setattr__(self, field.name, value.item())
+            elif isinstance(value, np.ndarray):
+                frozen = value.view()
+                frozen.flags.writeable = False
+                object.__setattr__(self, field.name, frozen)
+
+    @abstractmethod
+    def _title(self) -> str:
+        """Name the test."""
+
+    @abstractmethod
+    def _rows(self) -> list[tuple[str, str]]:
+        """List the labels and values of the summary."""
+
+    @abstractmethod
+    def _conclusion(self) -> str:
+        """Say in one sentence what the evidence shows."""
+
+    def _all_rows(self) -> list[tuple[str, str]]:
+        omitted = [("rows omitted as missing", f"{self.n_omitted:,}")] if self.n_omitted else []
+        return self._rows() + omitted
+
+    def __repr__(self) -> str:
+        rows = self._all_rows()
+        width = max(len(label) for label, _ in rows)
+        lines = [f"  {label:<{width}}  {value}" for label, value in rows]
+        return "\n".join([self._title(), *lines, self._conclusion()])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f'<tr><th scope="row" {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>'
+            for label, value in self._all_rows()
+        )
+        # The two classes keep MathJax 2 and 3 away from dollar signs in column names.
+        return (
+            '<div class="bnplib-result tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{escape(self._title())}</strong></p><table>{rows}</table>"
+            f"<p>{escape(self._conclusion())}</p></div>"
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the result.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import bnplib
+        >>> ax = bnplib.lehmann_test([4, 7, 9, 12], [1, 2, 3, 8]).plot()
+        """
+        return import_module(f"bnplib._plots.{self._plot_module}").plot(self, ax)
+
+
+@result_class
+class BayesFactorResult(Result):
+    """The outcome of a test that weighs a null hypothesis H0 against an alternative H1.
+
+    Attributes
+    ----------
+    log_bf01 : float
+        The natural log of the Bayes factor. Positive values favor H0.
+    prior_null : float
+        The prior probability of H0.
+    """
+
+    log_bf01: float
+    prior_null: float
+
+    @property
+    def log_bf10(self) -> float:
+        """The natural log of the Bayes factor for H1."""
+        return 0.0 - self.log_bf01
+
+    @property
+    def bf01(self) -> float:
+        """The Bayes factor for H0. It is 0 or infinite beyond the range of a float."""
+        return _exp(self.log_bf01)
+
+    @property
+    def bf10(self) -> float:
+        """The Bayes factor for H1. It is 0 or infinite beyond the range of a float."""
+        return _exp(self.log_bf10)
+
+    @property
+    def prob_null(self) -> float:
+        """The posterior probability of H0."""
+        return float(expit(self.log_bf01 + logit(self.prior_null)))
+
+    @abstractmethod
+    def _hypotheses(self) -> tuple[str, str]:
+        """Word H0 and H1 so that each can follow 'evidence that'."""
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            ("log BF01", f"{self.log_bf01:.3f}"),
+            ("P(H0 | data)", f"{self.prob_null:.3g} (prior {self.prior_null:g})"),
+        ]
+
+    def _conclusion(self) -> str:
+        strength = abs(self.log_bf01)
+        if strength < 0.005:  # would print as "1 to 1"
+            return "The data favor neither hypothesis."
+        grade = next(word for start, word in _GRADES if strength >= math.log(start))
+        favored = self._hypotheses()[self.log_bf01 < 0]
+        return f"The data give {grade} evidence ({format_exp(strength)} to 1) that {favored}."
+
+
+def _exp(value: float) -> float:
+    with np.errstate(over="ignore", under="ignore"):
+        return float(np.exp(value))

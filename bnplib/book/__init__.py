@@ -1,0 +1,15 @@
+"""What the chapters share: their set-up, the scale of the build, and the reproduction check."""
+
+from bnplib.book._page import number, replications, scale_note, setup, table
+from bnplib.book._reproduction import ReproductionCheck, ReproductionError, published
+
+__all__ = [
+    "ReproductionCheck",
+    "ReproductionError",
+    "number",
+    "published",
+    "replications",
+    "scale_note",
+    "setup",
+    "table",
+]

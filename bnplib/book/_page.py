@@ -1,0 +1,150 @@
+"""Setting up a chapter, and writing numbers and tables on its page."""
+
+import os
+from dataclasses import dataclass
+
+import joblib
+import pandas as pd
+
+from bnplib._inputs.options import check_option
+from bnplib.style import RC
+
+
+def setup() -> None:
+    """Apply the book's plot style to this session, and let simulations use every core.
+
+    Unlike the rest of the library, this changes global settings: it is meant for the
+    first cell of a notebook.
+
+    Examples
+    --------
+    >>> from bnplib import book
+    >>> book.setup()
+    """
+    import matplotlib.pyplot as plt
+    from IPython import get_ipython
+
+    if get_ipython() is not None:
+        from matplotlib_inline.backend_inline import set_matplotlib_formats
+
+        set_matplotlib_formats("retina")
+    plt.style.use(RC)
+    joblib.parallel_config(n_jobs=-1)
+
+
+def _is_full() -> bool:
+    scale = os.environ.get("BNPLIB_SCALE", "quick")
+    check_option(scale, "The environment variable BNPLIB_SCALE", ("quick", "full"))
+    return scale == "full"
+
+
+def replications(quick: int, full: int) -> int:
+    """Choose a count by the scale of the build.
+
+    Parameters
+    ----------
+    quick, full : int
+        The count by default, and the count when ``BNPLIB_SCALE=full``.
+
+    Returns
+    -------
+    int
+        One of the two.
+
+    Examples
+    --------
+    >>> from bnplib import book
+    >>> book.replications(quick=40, full=500) in (40, 500)
+    True
+    """
+    return full if _is_full() else quick
+
+
+def scale_note() -> str:
+    """Say which scale this page shows.
+
+    Returns
+    -------
+    str
+        Two sentences for the top of a chapter.
+
+    Examples
+    --------
+    >>> from bnplib import book
+    >>> book.scale_note().startswith("This page shows the")
+    True
+    """
+    if _is_full():
+        return (
+            "This page shows the full scale. Simulations use the paper's number of replications, "
+            "or at least 500 where it gives none, unless the text says otherwise."
+        )
+    return (
+        "This page shows the quick scale. Simulations use few replications, so their Monte Carlo "
+        "errors are larger than in the full build."
+    )
+
+
+def number(value: float, digits: int = 2) -> str:
+    """Write a number for prose, with a true minus sign.
+
+    Parameters
+    ----------
+    value : float
+        The number.
+    digits : int, default 2
+        The number of decimals.
+
+    Returns
+    -------
+    str
+        The rounded number.
+
+    Examples
+    --------
+    >>> from bnplib import book
+    >>> book.number(-1234.567, 1)
+    '−1,234.6'
+    """
+    return f"{value:z,.{digits}f}".replace("-", "−")
+
+
+@dataclass(frozen=True, repr=False)
+class _Table:
+    text: str
+    html: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return f'<div class="bnplib-table" tabindex="0">{self.html}</div>'
+
+
+def table(frame: pd.DataFrame, digits: int = 3, *, index: bool = True) -> object:
+    """Show a table whole, with rounded numbers.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        The table.
+    digits : int, default 3
+        The number of decimals of its floats.
+    index : bool, default True
+        Whether to show the row labels.
+
+    Returns
+    -------
+    object
+        Something that shows as HTML in a notebook and as text elsewhere.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bnplib import book
+    >>> book.table(pd.DataFrame({"power": [0.4172]}, index=["KS"]), 2)
+        power
+    KS   0.42
+    """
+    options = {"float_format": lambda value: number(value, digits), "index": index, "na_rep": ""}
+    return _Table(frame.to_string(**options), frame.to_html(border=0, justify="left", **options))

@@ -1,0 +1,82 @@
+"""The book's plot style. Importing it changes nothing in matplotlib.
+
+Colors come from the color-blind-safe palettes of Okabe and Ito and of Paul Tol.
+"""
+
+from typing import Any
+
+from cycler import cycler
+
+from bnplib._inputs.options import check_option
+
+__all__ = ["GROUPS", "NEUTRAL", "RC", "method"]
+
+#: The colors of the first, second, third ... sample.
+GROUPS = ("#332288", "#E69F00", "#44AA99", "#AA4499", "#999933", "#88CCEE")
+
+#: The color of guide lines, priors and true values.
+NEUTRAL = "#666666"
+
+#: Settings for ``matplotlib.rc_context`` or ``matplotlib.style.use``.
+RC: dict[str, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=GROUPS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10.5,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 100,
+    "figure.facecolor": "white",
+    "figure.figsize": (7.2, 3.6),
+    "font.size": 10,
+    "grid.color": "#E8E8E8",
+    "image.cmap": "cividis",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.7,
+    "lines.markersize": 4.5,
+}
+
+# Two methods share a color only if they answer different questions and so never meet.
+_METHODS = {
+    "default": ("#0072B2", "o", "-"),
+    "paper": ("#D55E00", "s", "-"),
+    "variant": ("#56B4E9", "D", "-"),
+    "ks": ("#009E73", "^", "--"),
+    "wilcoxon": ("#CC79A7", "v", "--"),
+    "t": ("#000000", "x", ":"),
+    "cvm": ("#882255", "P", "-."),
+    "anderson": ("#999933", "X", ":"),
+    "cox": ("#117733", "d", "--"),
+    "sign": ("#DDAA33", "<", "-."),
+    "l2": ("#999933", ">", ":"),
+    "dirichlet": ("#DDAA33", "*", "-."),
+}
+
+
+def method(name: str) -> dict[str, Any]:
+    """Give the color, marker and line style that a method keeps throughout the book.
+
+    Parameters
+    ----------
+    name : str
+        ``"default"`` is a test of this library at its defaults, ``"paper"`` the published
+        procedure where that differs, and ``"variant"`` a third form of it. The competitors
+        are ``"ks"``, ``"wilcoxon"`` (and the spatial rank test), ``"t"`` (and Hotelling's),
+        ``"cvm"`` (and Cramér's), ``"anderson"``, ``"cox"`` (and the log-rank test),
+        ``"sign"``, ``"l2"`` and ``"dirichlet"``.
+
+    Returns
+    -------
+    dict
+        Keyword arguments for ``plot`` or ``errorbar``.
+
+    Examples
+    --------
+    >>> from bnplib import style
+    >>> style.method("ks")
+    {'color': '#009E73', 'marker': '^', 'linestyle': '--'}
+    """
+    check_option(name, "name", list(_METHODS))
+    return dict(zip(("color", "marker", "linestyle"), _METHODS[name], strict=True))
