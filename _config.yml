@@ -1,0 +1,52 @@
+title: Bayesian Nonparametric Tests
+author: the authors of Bayesian Nonparametric Tests
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, .uv, _build, .pytest_cache]
+
+execute:
+  # The eval role works in no other mode, and the cache goes stale when the library changes.
+  execute_notebooks: inline
+  timeout: 3600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, smartquotes]
+
+bibtex_bibfiles:
+  - chapters/references/common.bib
+
+html:
+  extra_footer: Text and figures are CC BY 4.0, and code is MIT. Data sets keep their own terms.
+
+launch_buttons:
+  colab_url: ""
+  binderhub_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx_proof
+  local_extensions:
+    book_build: _ext
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    nb_eval_name_regex: ".+"
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    mathjax3_config:
+      tex:
+        macros:
+          BF: '\mathrm{BF}'
+          E: '\operatorname{E}'
+          Var: '\operatorname{Var}'
+          Beta: '\operatorname{Beta}'

@@ -1,0 +1,71 @@
+"""The built site, as a reader's browser sees it."""
+
+import functools
+import re
+from urllib.parse import unquote, urldefrag
+from urllib.request import urlopen
+
+from playwright.sync_api import expect
+
+PHONE = 375
+
+# Everything on the page but code listings and typeset maths.
+PROSE = """() => {
+    const article = document.querySelector("article").cloneNode(true);
+    article.querySelectorAll("pre, code, script, style, mjx-container").forEach(e => e.remove());
+    return article.textContent;
+}"""
+
+
+@functools.cache
+def fetch(url):
+    with urlopen(url) as response:
+        return response.read().decode(errors="replace")
+
+
+def test_page_is_whole(visit, origin, path):
+    page, problems = visit(path)
+    assert problems == []
+
+    assert page.locator(".math:not(:has(mjx-container))").all_text_contents() == []
+    # MathJax shows an unknown macro in red, and other mistakes as an error element.
+    assert page.locator("mjx-merror, merror, mtext[mathcolor=red]").all_text_contents() == []
+    assert re.findall(r"\{(?:eval|numref|cite:\w|eq)\}|\$|\\\(", page.evaluate(PROSE)) == []
+
+    images = page.eval_on_selector_all(
+        "article img", "all => all.map(i => [i.src, i.naturalWidth, i.alt, !!i.closest('figure')])"
+    )
+    for source, width, alt, numbered in images:
+        assert width > 0, f"broken image: {source}"
+        assert " " in alt and numbered, f"no alt text or no caption: {source}"
+
+    outputs = "\n".join(page.locator(".cell_output").all_text_contents())
+    assert re.findall(r"Warning:|\bat 0x[0-9a-f]+|it/s|<Axes|<Figure|np\.float64", outputs) == []
+
+    for link in set(page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")):
+        if link.startswith(origin):
+            url, anchor = urldefrag(link)
+            target = fetch(url)
+            assert not anchor or f'id="{unquote(anchor)}"' in target, f"broken link: {link}"
+
+
+def test_page_fits_a_phone(visit, path):
+    page, _ = visit(path, PHONE)
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+
+
+def test_menu_works_on_a_phone(visit):
+    page, _ = visit("index.html", PHONE)
+    link = page.locator(".bd-sidebar-primary a[href$='survival.html']")
+    expect(link).not_to_be_in_viewport()
+    page.locator(".primary-toggle:visible").first.click()
+    expect(link).to_be_in_viewport()
+    link.click()
+    expect(page.locator("article h1")).to_contain_text("Survival")
+
+
+def test_chapter_has_maths_and_figures_and_states_its_scale(visit):
+    page, _ = visit("chapters/survival.html")
+    assert page.locator("mjx-container").count() > 0
+    assert page.locator("figure img").count() > 0
+    assert re.search(r"This page shows the (quick|full) scale", page.evaluate(PROSE))
