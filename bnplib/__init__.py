@@ -2,10 +2,13 @@
 
 from bnplib import datasets, simulation
 from bnplib._results import BayesFactorResult, Result
+from bnplib.lehmann import LehmannResult, lehmann_test
 
 __all__ = [
     "BayesFactorResult",
+    "LehmannResult",
     "Result",
     "datasets",
+    "lehmann_test",
     "simulation",
 ]
