@@ -15,6 +15,7 @@ parse:
 
 bibtex_bibfiles:
   - chapters/references/common.bib
+  - chapters/references/survival.bib
 
 html:
   extra_footer: Text and figures are CC BY 4.0, and code is MIT. Data sets keep their own terms.

@@ -113,9 +113,9 @@ class LehmannResult(BayesFactorResult):
             (name, f"n = {size:,}, events = {events:,}")
             for name, size, events in zip("xy", self.sizes, self.events, strict=True)
         ]
-        schedule = "k²" if self.precision == "quadratic" else "(constant)"
+        schedule = "c k²" if self.precision == "quadratic" else "c"
         rows += [("center", describe_distribution(self.center))]
-        rows += [("precision", f"{self.c:g} {schedule}")]
+        rows += [("precision", f"{schedule} at the k-th time, c = {self.c:g}")]
         if self.slab is None:
             ratio = f"{self.hazard_ratio:g} (fixed under H1)"
         else:

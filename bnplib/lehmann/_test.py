@@ -78,7 +78,7 @@ def lehmann_test(
     Notes
     -----
     The test has little power when the hazards cross. Since the prior is on the distribution of
-    `x`, swapping the groups changes the Bayes factor a little.
+    `x`, swapping the groups changes the Bayes factor, most of all in very small samples.
 
     Time grows as n log n at the defaults. With ``precision="quadratic"`` or
     ``ties="bayes_factor"``, a time at which a and b subjects of the two groups die costs a × b.
@@ -93,7 +93,7 @@ def lehmann_test(
       x                   n = 13, events = 7
       y                   n = 13, events = 5
       center              weibull_min(1.108, scale=1225)
-      precision           1 (constant)
+      precision           c at the k-th time, c = 1
       slab                lognorm(1)
       hazard of y over x  0.6153 (95% interval 0.2252 to 1.621, under H1)
       log BF01            0.224

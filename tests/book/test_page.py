@@ -1,0 +1,16 @@
+import pytest
+
+from bnplib import book
+
+
+@pytest.mark.parametrize(("scale", "count"), [("quick", 10), ("full", 500)])
+def test_the_scale_sets_the_count_and_the_note(monkeypatch, scale, count):
+    monkeypatch.setenv("BNPLIB_SCALE", scale)
+    assert book.replications(10, 500) == count
+    assert f"the {scale} scale" in book.scale_note()
+
+
+def test_a_misspelled_scale_is_refused(monkeypatch):
+    monkeypatch.setenv("BNPLIB_SCALE", "ful")
+    with pytest.raises(ValueError, match="BNPLIB_SCALE must be one of"):
+        book.replications(10, 500)

@@ -1,0 +1,41 @@
+"""The reproduction check must be able to fail. The printed log_bf01 is -0.604."""
+
+import pytest
+
+from bnplib import book
+
+
+@pytest.fixture
+def check():
+    return book.ReproductionCheck("huang-ghosh")
+
+
+@pytest.mark.parametrize(
+    ("ours", "error"), [(-0.6046, 0), (0.604, 0), (-0.65, 0.01), (float("nan"), 0)]
+)
+def test_a_row_that_stops_reproducing_fails(check, ours, error):
+    with pytest.raises(book.ReproductionError, match="log_bf01 is declared to reproduce"):
+        check.reproduces("log_bf01", ours, error)
+
+
+def test_a_stale_or_missing_verdict_fails(check):
+    with pytest.raises(book.ReproductionError, match="declared to differ"):
+        check.differs("log_bf01", -0.604, why="a misprint")
+    with pytest.raises(book.ReproductionError, match="declared to reproduce"):
+        check.claim("figure1", False, "lowest -4")
+    with pytest.raises(book.ReproductionError, match="declared to differ"):
+        check.claim("figure1", True, "lowest -1", why="a misprint")
+    with pytest.raises(book.ReproductionError, match="no verdict"):
+        check.table()
+
+
+def test_the_table_shows_each_verdict(check):
+    for key in book.published("huang-ghosh").index:
+        check.claim(key, True, "as stated")
+    check.reproduces("log_bf01", -0.63, 0.01)
+    check.differs("cox_p", 0.9, why="a misprint")
+    check.differs("cox_se", 0.6, 0.1, why="a misprint")
+    text = " ".join(repr(check.table()).split())
+    assert "−0.604 −0.630 0.01 reproduces" in text
+    assert "0.31 0.90 — differs: a misprint" in text
+    assert "0.5870 0.6000 0.1 too close to call" in text
