@@ -4,8 +4,9 @@ RUN := "$(UV)" run --locked
 # Without --all, a failed build exits 0 when it is run again.
 BUILD := $(RUN) jupyter-book build . --all -W --keep-going
 SCALE ?= quick
+NOTEBOOKS ?= notebooks
 
-.PHONY: book book-full chapter test test-site lint lab clean uv
+.PHONY: book book-full chapter test test-site test-wheel lint lab clean uv
 
 book book-full: uv
 	rm -rf _build/html _build/.doctrees
@@ -23,11 +24,23 @@ test: uv
 test-site: uv
 	$(RUN) pytest tests/site
 
+# A clean environment outside the checkout, with only the wheel and what it requires.
+test-wheel: uv
+	@set -e; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
+	"$(UV)" build --quiet --wheel --out-dir "$$work"; \
+	"$(UV)" export --quiet --locked --no-hashes --no-emit-project --output-file "$$work/locked.txt"; \
+	"$(UV)" venv --quiet "$$work/env"; \
+	for extra in "" "[book]"; do \
+	  "$(UV)" pip install --quiet --python "$$work/env" --constraint "$$work/locked.txt" \
+	    "$$(echo "$$work"/*.whl)$$extra"; \
+	  (cd "$$work" && env/bin/python "$(CURDIR)/tests/wheel/use_installed.py" "$$extra"); \
+	done
+
 # Ruff does not lint Markdown, so each chapter reaches it as a notebook.
 lint: uv
 	$(RUN) ruff check .
 	$(RUN) ruff format --check --exclude '*.md' .
-	@set -e; for page in $$(grep -l '^kernelspec:' chapters/*.md); do \
+	@set -e; for page in $$(grep -rl --include='*.md' '^kernelspec:' chapters); do \
 	  echo "ruff check $$page"; \
 	  notebook=$$($(RUN) jupytext --quiet --to ipynb -o - $$page); \
 	  printf '%s' "$$notebook" | $(RUN) ruff check --stdin-filename $${page%.md}.ipynb; \
@@ -35,7 +48,8 @@ lint: uv
 	$(RUN) mypy
 
 lab: uv
-	JUPYTER_CONFIG_PATH="$(CURDIR)/.jupyter" $(RUN) --group lab jupyter lab chapters $(ARGS)
+	$(RUN) bnplib notebooks $(NOTEBOOKS)
+	$(RUN) --group lab jupyter lab $(NOTEBOOKS) $(ARGS)
 
 clean:
 	rm -rf _build

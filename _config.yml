@@ -2,7 +2,7 @@ title: Bayesian Nonparametric Tests
 author: the authors of Bayesian Nonparametric Tests
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, .uv, _build, .pytest_cache]
+exclude_patterns: [.venv, .uv, _build, .pytest_cache, notebooks]
 
 execute:
   # The eval role works in no other mode, and the cache goes stale when the library changes.

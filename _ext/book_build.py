@@ -1,11 +1,17 @@
-"""What this book changes in Jupyter Book's build, such as building one chapter alone."""
+"""What this book adds to Jupyter Book: notebooks to download, the ledger, one chapter alone."""
 
 import os
 import re
+import shutil
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
+
+from bnplib._course.catalog import read_catalog
+from bnplib._course.notebooks import make_notebook
 
 _CHAPTER = os.environ.get("BNPLIB_CHAPTER")
 
@@ -31,11 +37,37 @@ def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], 
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
 
 
+def _prepare_ledger(app: Sphinx, env: Any, docnames: list[str]) -> None:
+    """Give the chapters an empty folder for their verdicts, and run the ledger after them."""
+    folder = Path(app.doctreedir) / "ledger"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    os.environ["BNPLIB_LEDGER"] = str(folder)
+    docnames.sort(key=lambda name: name == "chapters/appendix/ledger")
+
+
+_catalog = cache(read_catalog)
+
+
+def _offer_notebook(
+    app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any
+) -> None:
+    """Write a chapter's notebook where the theme's download button looks for it."""
+    catalog, name = _catalog(Path(app.srcdir)), page.removeprefix("chapters/")
+    if name in catalog.chapters and _CHAPTER in (None, name):
+        target = Path(app.outdir) / "_sources" / f"{page}.ipynb"
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(make_notebook(name, catalog))
+        context["ipynb_source"] = f"{page}.ipynb"
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     os.environ["BNPLIB_PROGRESS"] = "0"  # the chapters' kernels inherit it
     app.connect("html-page-context", _drop_thebe)
+    app.connect("html-page-context", _offer_notebook, priority=400)  # before the theme
+    app.connect("env-before-read-docs", _prepare_ledger)
     if _CHAPTER:
         app.connect("config-inited", _allow_missing_figures)
         app.connect("source-read", _keep_only_prose)
-    return {"parallel_read_safe": True}
+    return {"parallel_read_safe": False}

@@ -14,7 +14,8 @@ def setup() -> None:
     """Apply the book's plot style to this session, and let simulations use every core.
 
     Unlike the rest of the library, this changes global settings: it is meant for the
-    first cell of a notebook.
+    first cell of a notebook. If the environment variable ``BNPLIB_SCHEDULER`` holds the
+    address of a Dask scheduler, simulations run on that cluster.
 
     Examples
     --------
@@ -29,7 +30,18 @@ def setup() -> None:
 
         set_matplotlib_formats("retina")
     plt.style.use(RC)
-    joblib.parallel_config(n_jobs=-1)
+    if scheduler := os.environ.get("BNPLIB_SCHEDULER"):
+        _use_cluster(scheduler)
+    else:
+        joblib.parallel_config(n_jobs=-1)
+
+
+def _use_cluster(scheduler: str) -> None:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("BNPLIB_SCHEDULER needs Dask: install bnplib's dask extra.") from None
+    joblib.parallel_config(backend="dask", client=Client(scheduler), n_jobs=-1)
 
 
 def _is_full() -> bool:
@@ -107,6 +119,30 @@ def number(value: float, digits: int = 2) -> str:
     '−1,234.6'
     """
     return f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def prose(*parts: object) -> object:
+    """Show text with computed numbers in it. Notebooks use this where the site has its eval role.
+
+    Parameters
+    ----------
+    *parts
+        Pieces of Markdown and values, in order.
+
+    Returns
+    -------
+    IPython.display.Markdown
+        The pieces, joined.
+
+    Examples
+    --------
+    >>> from bnplib import book
+    >>> book.prose("There are ", 13 + 13, " patients.").data
+    'There are 26 patients.'
+    """
+    from IPython.display import Markdown
+
+    return Markdown(data="".join(map(str, parts)))
 
 
 @dataclass(frozen=True, repr=False)

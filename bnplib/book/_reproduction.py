@@ -6,6 +6,7 @@ from decimal import Decimal
 import pandas as pd
 
 from bnplib._inputs.options import check_option
+from bnplib.book import _ledger
 from bnplib.book._page import number, table
 from bnplib.datasets import _FOLDER
 
@@ -69,6 +70,7 @@ class ReproductionCheck:
     """
 
     def __init__(self, paper: str) -> None:
+        self._paper = paper
         self._printed = published(paper)
         self._rows: dict[str, tuple[str, str, str]] = {}
 
@@ -164,11 +166,14 @@ class ReproductionCheck:
         if unchecked := [key for key in self._printed.index if key not in self._rows]:
             raise ReproductionError(f"These printed values have no verdict: {unchecked}.")
         rows = [
-            (f"{row.source}: {row.quantity}", _true_minus(row.printed), *self._rows[row.Index])
+            (row.source, row.quantity, _true_minus(row.printed), *self._rows[row.Index])
             for row in self._printed.itertuples()
         ]
-        columns = ["Result", "Printed", "Ours", "Monte Carlo error", "Verdict"]
-        return table(pd.DataFrame(rows, columns=columns), index=False)
+        columns = ["Source", "Result", "Printed", "Ours", "Monte Carlo error", "Verdict"]
+        verdicts = pd.DataFrame(rows, columns=columns)
+        _ledger.record(self._paper, verdicts)
+        verdicts["Result"] = verdicts.pop("Source") + ": " + verdicts["Result"]
+        return table(verdicts, index=False)
 
     def _text(self, key: str) -> str:
         check_option(key, "key", list(self._printed.index))

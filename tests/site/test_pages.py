@@ -5,8 +5,14 @@ import re
 from urllib.parse import unquote, urldefrag
 from urllib.request import urlopen
 
+import pytest
 from playwright.sync_api import expect
 
+from bnplib._course.catalog import read_catalog
+from bnplib._course.files import SOURCES
+from bnplib._course.notebooks import make_notebook
+
+BOOK = read_catalog(SOURCES)
 PHONE = 375
 
 # Everything on the page but code listings and typeset maths.
@@ -69,3 +75,16 @@ def test_chapter_has_maths_and_figures_and_states_its_scale(visit):
     assert page.locator("mjx-container").count() > 0
     assert page.locator("figure img").count() > 0
     assert re.search(r"This page shows the (quick|full) scale", page.evaluate(PROSE))
+
+
+@pytest.mark.parametrize("name", BOOK.chapters)
+def test_chapter_offers_its_notebook_with_the_same_numbering(origin, name):
+    html = fetch(f"{origin}chapters/{name}.html")
+    link = re.search(r'href="\.\./(_sources/[^"]+\.ipynb)"', html)[1]
+    assert fetch(origin + link) == make_notebook(name, BOOK).decode()
+    for label, words in BOOK.labels.items():
+        number = re.search(r"\d+\.\d+", words)
+        place = re.search(f'id="(equation-)?{label}"', html)
+        if number and place and not words.startswith("“"):
+            shown = re.compile(r'(?:caption-number|eqno)">\D*([\d.]+\d)').search(html, place.end())
+            assert shown[1] == number[0], label

@@ -1,0 +1,69 @@
+"""The ``bnplib`` command: the book and its notebooks, outside a checkout."""
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from bnplib._course.files import SOURCES, book_sources, write_missing
+
+_BUILD = "from jupyter_book.cli.main import main; main()"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    parser = argparse.ArgumentParser(
+        prog="bnplib",
+        description="Write out the book Bayesian Nonparametric Tests.",
+        epilog="A source or notebook that is already in DIR is never overwritten.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    book = commands.add_parser("book", help="copy the sources to DIR and build DIR/_build/html")
+    book.add_argument("--full", action="store_true", help="use the papers' numbers of replications")
+    notebooks = commands.add_parser("notebooks", help="write the chapters to DIR as notebooks")
+    notebooks.add_argument("--no-solutions", action="store_true", help="leave the exercises open")
+    for command in (book, notebooks):
+        command.add_argument("folder", metavar="DIR", type=Path)
+    args = parser.parse_args(argv)
+
+    if not all(map(find_spec, ("jupyter_book", "jupytext", "lifelines"))):
+        parser.error(
+            'this needs the book extra. Install it with: pip install "PATH_OR_WHEEL[book]"'
+        )
+    try:
+        if args.command == "book":
+            return _book(args.folder, args.full)
+        return _notebooks(args.folder, not args.no_solutions)
+    except OSError as error:
+        parser.exit(1, f"bnplib: cannot write to {args.folder}: {error}\n")
+
+
+def _write(files: Mapping[Path, bytes], folder: Path) -> list[Path]:
+    kept = write_missing(files, folder)
+    for path in kept:
+        print(f"Kept {path}, which differs from ours. Delete it to get ours.", file=sys.stderr)
+    return kept
+
+
+def _book(folder: Path, full: bool) -> int:
+    _write(book_sources(), folder)
+    build = [sys.executable, "-c", _BUILD, "build", str(folder), "--all", "-W", "--keep-going"]
+    return subprocess.call(build, env=os.environ | {"BNPLIB_SCALE": "full" if full else "quick"})
+
+
+def _notebooks(folder: Path, solutions: bool) -> int:
+    from bnplib._course.catalog import read_catalog
+    from bnplib._course.notebooks import make_notebook
+
+    catalog = read_catalog(SOURCES)
+    files = {
+        Path(f"{name}.ipynb"): make_notebook(name, catalog, solutions=solutions)
+        for name in catalog.chapters
+    }
+    if _write(files, folder) and not solutions:
+        print("The files that were kept may hold solutions.", file=sys.stderr)
+    print(f"The {len(files)} notebooks are in {folder}.")
+    return 0

@@ -1,0 +1,76 @@
+"""What the chapters refer to: pages, numbered things, citations and macros."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pybtex.database import parse_file
+
+_HEADING = re.compile(r"^\(([\w-]+)\)=\n+#+ (.+)$", re.MULTILINE)
+
+# Each pattern finds one thing that the site numbers, and its label if it has one.
+_NUMBERED = {
+    "figure": re.compile(r"^  figure:\n(?:    .*\n)*?    name: (?P<label>\S+)", re.MULTILINE),
+    "equation": re.compile(r"\$\$ *\((?P<label>[\w-]+)\) *$", re.MULTILINE),
+    "statement": re.compile(
+        r"^[`:]{3,}\{(?:prf:)?(?P<kind>exercise|theorem|proposition|lemma|corollary|definition"
+        r"|algorithm)(?:-start)?\}.*\n(?::label: (?P<label>\S+))?",
+        re.MULTILINE,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """The text of each chapter by its name, and the words that stand for each label or key."""
+
+    chapters: dict[str, str]
+    labels: dict[str, str]
+    citations: dict[str, tuple[str, str]]
+    macros: dict[str, str]
+
+
+def read_catalog(sources: Path) -> Catalog:
+    """Read the book in `sources`, numbering everything as its site does."""
+    config, toc = (yaml.safe_load(_read(sources / f"_{name}.yml")) for name in ("config", "toc"))
+    labels = {
+        label: f"“{title}”"
+        for page in sources.glob("chapters/**/*.md")
+        for label, title in _HEADING.findall(_read(page))
+    }
+    pages = [page["file"] for p in toc["parts"] if p.get("numbered") for page in p["chapters"]]
+    chapters = {Path(page).name: _read(sources / f"{page}.md") for page in pages}
+    for number, text in enumerate(chapters.values(), start=1):
+        labels.update(_numbered(text, number))
+    citations = {
+        key: _author_year(entry)
+        for name in config["bibtex_bibfiles"]
+        for key, entry in parse_file(str(sources / name)).entries.items()
+    }
+    macros = config["sphinx"]["config"]["mathjax3_config"]["tex"]["macros"]
+    return Catalog(chapters, labels, citations, macros)
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+def _numbered(text: str, chapter: int) -> Iterator[tuple[str, str]]:
+    counts: Counter[str] = Counter()
+    for default, pattern in _NUMBERED.items():
+        for match in pattern.finditer(text):
+            kind = match.groupdict().get("kind", default)
+            counts[kind] += 1
+            number = f"{chapter}.{counts[kind]}"
+            if match["label"]:
+                words = f"({number})" if kind == "equation" else f"{kind.title()} {number}"
+                yield match["label"], words
+
+
+def _author_year(entry: Any) -> tuple[str, str]:
+    names = [re.sub("[{}]", "", " ".join(who.last_names)) for who in entry.persons["author"]]
+    return (" and ".join(names) if len(names) < 3 else f"{names[0]} et al."), entry.fields["year"]

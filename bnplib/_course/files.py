@@ -1,0 +1,34 @@
+"""Finding the book's sources, and writing files without harming the user's."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from bnplib.datasets import _FOLDER as DATA
+
+# A wheel carries the sources inside the package; a checkout has them at the top.
+_BUNDLED = Path(__file__).parents[1] / "_book"
+SOURCES = _BUNDLED if _BUNDLED.is_dir() else Path(__file__).parents[2]
+
+_PATTERNS = ("_*.yml", "_ext/*.py", "_static/*.*", "chapters/**/*.md", "chapters/**/*.bib")
+
+
+def book_sources() -> dict[Path, bytes]:
+    """Return every file that a build of the site reads, by its relative path."""
+    paths = [path for pattern in _PATTERNS for path in SOURCES.glob(pattern)]
+    files = {path.relative_to(SOURCES): path.read_bytes() for path in paths}
+    return files | {Path("data/README.md"): (DATA / "README.md").read_bytes()}
+
+
+def write_missing(files: Mapping[Path, bytes], folder: Path) -> list[Path]:
+    """Write the files that `folder` lacks. Return those that it has with other contents."""
+    kept = []
+    for name, content in files.items():
+        target = folder / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with target.open("xb") as file:
+                file.write(content)
+        except FileExistsError:
+            if target.read_bytes() != content:
+                kept.append(target)
+    return kept

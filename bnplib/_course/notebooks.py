@@ -1,0 +1,62 @@
+"""A chapter as a notebook that runs and reads well in any Jupyter front end."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import jupytext
+from nbformat import v4, writes
+
+from bnplib._course.catalog import Catalog
+from bnplib._course.markup import to_markdown
+
+_EVAL = re.compile(r"\{eval\}`([^`]+)`")
+_SOLUTION = re.compile(r"^(`{3,})\{solution-start\}.*?^\1\{solution-end\}\n\1$", re.M | re.S)
+_ANSWER_CELL = "```{code-cell} ipython3\n# Your answer\n```"
+_FOLDED = {"jupyter": {"source_hidden": True}}
+_HOW_TO_RUN = (
+    "*Choose Run ▸ Run All Cells. That draws the figures and fills in the numbers that the text "
+    "shows as ⋯. Click a folded cell to see its code. This notebook needs `bnplib` with its `book` "
+    "extra. It comes from the book* Bayesian Nonparametric Tests *(text CC BY 4.0, code MIT).*"
+)
+
+
+def make_notebook(name: str, catalog: Catalog, *, solutions: bool = True) -> bytes:
+    """Return the .ipynb file of a chapter."""
+    text = catalog.chapters[name]
+    source = jupytext.reads(text if solutions else _SOLUTION.sub(_ANSWER_CELL, text), "myst")
+    cells = [v4.new_markdown_cell(_HOW_TO_RUN)]
+    for cell in source.cells:
+        if cell.cell_type == "code":
+            cells += _code_cells(cell, catalog)
+        else:
+            cells += _prose_cells(to_markdown(cell.source, catalog))
+    for index, cell in enumerate(cells):
+        cell.id = f"cell-{index}"  # the same chapter always gives the same file
+    notebook = v4.new_notebook(cells=cells, metadata={"kernelspec": source.metadata.kernelspec})
+    return (writes(notebook) + "\n").encode()
+
+
+def _code_cells(cell: Any, catalog: Catalog) -> Iterator[Any]:
+    folded = any(tag.startswith(("hide-", "remove-")) for tag in cell.metadata.get("tags", []))
+    yield v4.new_code_cell(cell.source, metadata=_FOLDED if folded else {})
+    if figure := cell.metadata.get("mystnb", {}).get("figure"):
+        caption = to_markdown(figure["caption"], catalog)
+        yield v4.new_markdown_cell(f"**{catalog.labels[figure['name']]}.** {caption}")
+
+
+def _prose_cells(text: str) -> Iterator[Any]:
+    """Give Markdown cells, and a folded code cell for paragraphs that quote computed numbers."""
+    for computed, paragraphs in groupby(text.split("\n\n"), lambda p: bool(_EVAL.search(p))):
+        prose = "\n\n".join(paragraphs)
+        if not computed:
+            yield v4.new_markdown_cell(prose)
+            continue
+        parts = _EVAL.split(prose)  # text and expressions alternate
+        lines = [
+            f"    {' '.join(p.splitlines()) if i % 2 else repr(p)}," for i, p in enumerate(parts)
+        ]
+        code = "\n".join(["# text with computed numbers", "book.prose(", *lines, ")"])
+        preview = v4.new_output("display_data", {"text/markdown": _EVAL.sub("⋯", prose)})
+        yield v4.new_code_cell(code, metadata=_FOLDED, outputs=[preview])

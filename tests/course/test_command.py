@@ -1,0 +1,40 @@
+import subprocess
+
+import pytest
+
+from bnplib._command import main
+
+
+def test_notebooks_keep_edits_and_restore_what_is_missing(tmp_path, capsys):
+    assert main(["notebooks", str(tmp_path)]) == 0
+    notebook = tmp_path / "survival.ipynb"
+    ours = notebook.read_bytes()
+    main(["notebooks", str(tmp_path)])
+    assert capsys.readouterr().err == ""
+
+    notebook.write_text("my work")
+    main(["notebooks", "--no-solutions", str(tmp_path)])
+    assert notebook.read_text() == "my work"
+    assert f"Kept {notebook}" in capsys.readouterr().err
+
+    notebook.unlink()
+    main(["notebooks", str(tmp_path)])
+    assert notebook.read_bytes() == ours
+
+
+def test_book_keeps_edits_and_passes_on_the_scale_and_the_status(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        subprocess, "call", lambda _, env: {"quick": 0, "full": 3}[env["BNPLIB_SCALE"]]
+    )
+    assert main(["book", str(tmp_path)]) == 0
+    chapter = tmp_path / "chapters" / "survival.md"
+    chapter.write_text("my chapter")
+    assert main(["book", "--full", str(tmp_path)]) == 3
+    assert chapter.read_text() == "my chapter"
+
+
+def test_a_file_in_place_of_the_folder(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    with pytest.raises(SystemExit, match="1"):
+        main(["notebooks", str(tmp_path / "file")])
+    assert "cannot write to" in capsys.readouterr().err
