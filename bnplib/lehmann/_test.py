@@ -78,7 +78,8 @@ def lehmann_test(
     Notes
     -----
     The test has little power when the hazards cross. Since the prior is on the distribution of
-    `x`, swapping the groups changes the Bayes factor, most of all in very small samples.
+    `x`, swapping the groups changes the Bayes factor, most of all in very small samples. Where
+    the data say little, as when everyone dies at one time, the estimate leans above 1.
 
     Time grows as n log n at the defaults. With ``precision="quadratic"`` or
     ``ties="bayes_factor"``, a time at which a and b subjects of the two groups die costs a × b.
