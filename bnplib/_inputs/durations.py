@@ -54,6 +54,7 @@ def _as_events(events: Any, name: str) -> Floats:
         raise ValueError(
             f"{name} must be boolean, or 1 for an event and 0 for censoring, but has the codes "
             f"{shown}{', ...' if len(codes) > _CODES_SHOWN else ''}. Make a boolean by comparing "
-            f"with the code that means an event: {name}=(status == code)."
+            f"with the code that means an event: {name}=(status == code). If some are missing, "
+            "use status.map({event_code: True, censored_code: False}), which keeps them missing."
         )
     return as_floats(array, name)
