@@ -1,0 +1,84 @@
+"""The precision c: one number, or a prior that the data update."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_expit, logsumexp, softmax
+
+from bnplib._inputs.columns import Floats
+from bnplib._inputs.options import check_distribution, check_positive, describe_distribution
+from bnplib.polya._nodes import Counts, node_log_bf01
+
+# Beyond these bounds c changes no answer that matters, and its pseudo-counts could overflow.
+_C_RANGE = (1e-200, 1e200)
+_GRID_POINTS = 129
+_LOGIT_LIMIT = 640.0  # the prior's quantiles from 1e-278 to 1 - 1e-278
+_NEGLIGIBLE = 30.0  # in log density, below the peak
+
+
+class Precision(NamedTuple):
+    """The posterior of c on a grid, and the log Bayes factor of the center against the tree."""
+
+    values: Floats
+    weights: Floats
+    log_bf01: float
+
+    def draw(self, size: int | None, rng: np.random.Generator) -> Any:
+        """Draw c. A fixed c uses no random numbers."""
+        if len(self.values) == 1:
+            return np.full(size or (), self.values[0])
+        return rng.choice(self.values, size, p=self.weights)
+
+
+def check_precision(c: Any) -> Any:
+    """Return a positive number, or a frozen distribution on the positive numbers."""
+    if not (hasattr(c, "dist") or hasattr(c, "rvs")):
+        return float(np.clip(check_positive(c, "c"), *_C_RANGE))
+    prior = check_distribution(c, "c")
+    if prior.support()[0] < 0:
+        raise ValueError(
+            f"c must be positive, but its prior {describe_distribution(prior)} allows negative "
+            "values. Use a prior such as scipy.stats.gamma(5)."
+        )
+    return prior
+
+
+def describe_precision(c: Any) -> str:
+    """Write the number, or the call that makes the prior."""
+    return f"{c:g}" if isinstance(c, float) else describe_distribution(c)
+
+
+def update_precision(c: Any, splits: Counts, schedule: Floats) -> Precision:
+    """Weigh the values of c by the data. `schedule` is each node's pseudo-count at c = 1."""
+    informative = splits.sum(axis=1) > 1
+    splits, schedule = splits[informative], schedule[informative]
+    if isinstance(c, float):
+        return Precision(np.array([c]), np.ones(1), node_log_bf01(splits, c * schedule).sum())
+
+    # In t, the logit of its own CDF, every prior is the smooth logistic density, so equal
+    # steps integrate well. The grid closes in on the posterior, however narrow that is.
+    low, high = -_LOGIT_LIMIT, _LOGIT_LIMIT
+    while True:
+        t, step = np.linspace(low, high, _GRID_POINTS, retstep=True)
+        values = _quantiles(c, t)
+        log_density = log_expit(t) + log_expit(-t)
+        log_density -= [node_log_bf01(splits, value * schedule).sum() for value in values]
+        first, last = np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE)[[0, -1]]
+        if max(-t[first], t[last]) == _LOGIT_LIMIT:
+            raise ValueError(
+                f"The data call for a value of c that its prior {describe_distribution(c)} all "
+                "but rules out. Use a wider prior, or a number."
+            )
+        if last - first > 0.75 * _GRID_POINTS:
+            return Precision(values, softmax(log_density), -logsumexp(log_density) - np.log(step))
+        low, high = t[first] - step, t[last] + step
+
+
+def _quantiles(prior: Any, t: Floats) -> Floats:
+    # Some families give up in their far tails; the end of the support then stands in.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        values = np.concatenate([prior.ppf(expit(t[t < 0])), prior.isf(expit(-t[t >= 0]))])
+    values = np.where(np.isnan(values), np.where(t < 0, *prior.support()), values)
+    return np.clip(values, *_C_RANGE)
