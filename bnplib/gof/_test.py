@@ -1,0 +1,165 @@
+"""Testing a sample against a distribution, or against a family of them."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnplib._inputs.columns import as_sample
+from bnplib._inputs.options import check_count, check_distribution, check_option, check_probability
+from bnplib._resampling import resampling_pvalue
+from bnplib.gof import _levels
+from bnplib.gof._family import FittedFamily, is_family
+from bnplib.gof._result import PolyaTreeGofResult
+from bnplib.polya import _nodes
+from bnplib.polya._precision import check_precision
+
+
+def polya_tree_gof(
+    x: ArrayLike,
+    dist: Any,
+    *,
+    method: str = "pearson",
+    c: Any = 1.0,
+    depth: int | None = None,
+    known_params: Mapping[str, float] | None = None,
+    n_resamples: int = 999,
+    prior_null: float = 0.5,
+    nan_policy: str = "raise",
+    rng: Any = None,
+) -> PolyaTreeGofResult:
+    """Test whether a sample comes from a continuous distribution, or from a family.
+
+    The quantiles of `dist` halve the line again and again. Each level tests whether its
+    nodes split their observations evenly, and Chen's (2014) weighted Bonferroni rule
+    combines the levels. The same counts give the Bayes factor of `dist` against a Pólya
+    tree centered on it.
+
+    Parameters
+    ----------
+    x : array_like
+        The sample.
+    dist : SciPy distribution
+        A frozen distribution such as ``stats.norm(0, 1)``, or a family such as
+        ``stats.norm``. A family is fitted by maximum likelihood, and the p-value is then
+        calibrated by parametric bootstrap.
+    method : {"pearson", "chen"}, default "pearson"
+        ``"pearson"`` adds ``(left - right)**2 / (left + right)`` over the occupied nodes of
+        a level. ``"chen"`` is the published statistic. It depends on a random posterior
+        draw, and its error rate ranges from almost 0 to 1 with the sample size.
+    c : float or frozen SciPy distribution, default 1
+        The precision of the tree, or a prior on it; the pseudo-counts at level j are c j².
+        It does not affect the p-value of ``"pearson"``.
+    depth : int, optional
+        The number of levels, at most 22. The default is ⌈log4 n⌉, but at least 1.
+    known_params : dict, optional
+        Parameters of a family to hold fixed, such as ``{"loc": 0}``.
+    n_resamples : int, default 999
+        The number of bootstrap samples for a family. Each needs a fit of its own.
+    prior_null : float, default 0.5
+        The prior probability that `dist` is right.
+    nan_policy : {"raise", "omit"}, default "raise"
+        Whether a missing value is an error, or is dropped and counted.
+    rng : optional
+        Anything that `numpy.random.default_rng` takes. Used by ``"chen"`` and by families.
+
+    Returns
+    -------
+    PolyaTreeGofResult
+        With ``pvalue``, ``log_bf01`` and the table ``levels``.
+
+    Notes
+    -----
+    For a family, the Bayes factor sets the *fitted member* against a tree centered on it.
+    That member was chosen to suit the data, so the number tends to favor the null. It is
+    not the Bayes factor of the family, which would need a prior on the parameters.
+
+    Data outside the support of a frozen `dist` are a rejection. An observation exactly on
+    a cut point goes to the right. Coarsely rounded data are not continuous, and the test
+    detects that: add uniform noise as wide as the rounding step first.
+
+    Examples
+    --------
+    >>> import bnplib
+    >>> from scipy import stats
+    >>> velocity = bnplib.datasets.load("galaxies")["velocity"]
+    >>> result = bnplib.polya_tree_gof(velocity, stats.norm(21_000, 4_500))
+    >>> result.pvalue < 0.001
+    True
+    >>> int(result.levels["adjusted_pvalue"].idxmin())
+    2
+    >>> bnplib.polya_tree_gof(velocity, stats.norm, n_resamples=99, rng=1).pvalue
+    0.01
+    """
+    check_option(method, "method", ("pearson", "chen"))
+    c = check_precision(c)
+    depth = _nodes.check_depth(depth)
+    n_resamples = check_count(n_resamples, "n_resamples")
+    prior_null = check_probability(prior_null, "prior_null")
+    values, n_omitted = as_sample(x, "x", nan_policy)
+    depth = depth or _nodes.default_depth(len(values))
+
+    family = FittedFamily(dist, values, known_params) if is_family(dist) else None
+    if family:
+        dist, n_outside = family.dist, 0
+        u = _nodes.to_unit(family.z, family.standardized)
+    else:
+        dist = check_distribution(dist, "dist")
+        if known_params is not None:
+            raise ValueError(
+                "known_params belongs to a family, but dist is frozen. "
+                f"Drop it, or pass the family scipy.stats.{dist.dist.name}."
+            )
+        low, high = dist.support()
+        n_outside = int(np.count_nonzero((values < low) | (values > high)))
+        u = _nodes.to_unit(values, dist)
+
+    rng = np.random.default_rng(rng)
+    counts = _nodes.count_cells(u, depth)
+    splits = _nodes.split_counts(counts)
+    tests = _test_levels(splits, method, c, rng)
+    level_log_bf01 = _levels.level_log_bf01(splits, c)
+    if family:
+        resample = partial(_resampled_surprise, family, depth, method, c)
+        pvalue = resampling_pvalue(_surprise(tests), resample, n_resamples, rng)
+    else:
+        pvalue = 0.0 if n_outside else min(tests.bonferroni, 1.0)
+
+    return PolyaTreeGofResult(
+        pvalue=pvalue,
+        log_bf01=-math.inf if n_outside else level_log_bf01.sum(),
+        prior_null=prior_null,
+        dist=dist,
+        fitted=family.free if family else (),
+        n_resamples=n_resamples if family else 0,
+        counts=counts,
+        n_outside=n_outside,
+        n_omitted=n_omitted,
+        method=method,
+        c=c,
+        depth=depth,
+        _tests=tests,
+        _level_log_bf01=level_log_bf01,
+    )
+
+
+def _test_levels(
+    splits: _nodes.Counts, method: str, c: Any, rng: np.random.Generator
+) -> _levels.LevelTests:
+    return _levels.chen(splits, c, rng) if method == "chen" else _levels.pearson(splits)
+
+
+def _surprise(tests: _levels.LevelTests) -> float:
+    """Order samples by their Bonferroni p-value, in logs so that small ones stay distinct."""
+    smallest = tests.bonferroni
+    return -math.log(smallest) if smallest else math.inf
+
+
+def _resampled_surprise(
+    family: FittedFamily, depth: int, method: str, c: Any, rng: np.random.Generator
+) -> float:
+    splits = _nodes.split_counts(_nodes.count_cells(family.resample(rng), depth))
+    return _surprise(_test_levels(splits, method, c, rng))
