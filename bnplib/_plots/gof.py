@@ -37,7 +37,8 @@ def plot(result: PolyaTreeGofResult, ax: Axes | None) -> Axes:
                 ax.text(middle, level, str(count), ha="center", va="center", color=color)
 
     ticks = np.arange(1, 8) / 8
-    ax.set_xticks(ticks, _distinct_labels(result.dist.ppf(ticks)))
+    labels = _distinct_labels(result.dist.ppf(ticks))
+    ax.set_xticks(ticks, labels, rotation=45 if max(map(len, labels)) > 7 else 0)
     ax.set_yticks(levels)
     ax.set(xlim=(0, 1), ylim=(levels[-1] + 0.5, 0.5), ylabel="level")
     ax.set_xlabel("value, spaced by the quantiles of the null distribution")

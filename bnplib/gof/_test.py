@@ -73,6 +73,10 @@ def polya_tree_gof(
 
     Notes
     -----
+    With a fixed `c`, every evenly split node counts for the null, so in a large sample the
+    Bayes factor can favor a slightly wrong `dist` that the p-value rejects. A wide prior on
+    `c`, such as ``stats.lognorm(3)``, lets the tree expect small departures too.
+
     For a family, the Bayes factor sets the *fitted member* against a tree centered on it.
     That member was chosen to suit the data, so the number tends to favor the null. It is
     not the Bayes factor of the family, which would need a prior on the parameters.
