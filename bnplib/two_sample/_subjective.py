@@ -1,0 +1,118 @@
+"""The subjective test: one Beta-binomial per node under H0, and one per sample under H1."""
+
+import math
+
+import numpy as np
+
+from bnplib._inputs.columns import Floats
+from bnplib._kernel import kernel
+from bnplib.two_sample._tree import Counts, Tree
+
+# A split is lopsided if it lies this many standard deviations from even.
+_LOPSIDED = 3.0
+
+
+def evidence(tree: Tree, below: Counts, c_null: float, c_alt: float) -> tuple[Floats, float, float]:
+    """Return each node's log BF01 (eq. 10), and the log marginal likelihoods of H0 and H1.
+
+    The likelihoods are relative to that of the center, so a lone point adds nothing.
+    """
+    log_bf01 = np.empty(len(tree.nodes))
+    null, alt = _evidence(tree.nodes, tree.first, below, c_null, c_alt, log_bf01)
+    return log_bf01, null, alt
+
+
+def misfit(tree: Tree, below: Counts, c: float) -> float:
+    """Return the log evidence for H0 that is owed to lopsided splits of the pooled data.
+
+    At each such node it compares samples that all split as the pooled data do with samples
+    that all split evenly, as the center expects. They agree equally well in both cases.
+    """
+    return _misfit(tree.nodes, tree.first, below, c)
+
+
+@kernel
+def _log_rising(a: float, count: float) -> float:
+    """Return the log of a (a + 1) ... (a + count - 1) / a**count."""
+    if count == 0 or count == 1:
+        return 0.0
+    if a < 100:
+        return math.lgamma(a + count) - math.lgamma(a) - count * math.log(a)
+    # Stirling's series, since the log Gammas would cancel each other's digits.
+    near, far = 1 / a, 1 / (a + count)
+    series = (far - near) / 12 - (far**3 - near**3) / 360 + (far**5 - near**5) / 1260
+    return (a + count - 0.5) * math.log1p(count / a) - count + series
+
+
+@kernel
+def _log_split(a: float, left: float, right: float) -> float:
+    """Return the log of 2**(left + right) B(a + left, a + right) / B(a, a)."""
+    return _log_rising(a, left) + _log_rising(a, right) - _log_rising(2 * a, left + right)
+
+
+@kernel
+def _split_table(a: float, size: int) -> Floats:
+    """Tabulate `_log_split` for all counts below `size`."""
+    side, both = np.empty(size), np.empty(2 * size)
+    for count in range(2 * size):
+        both[count] = _log_rising(2 * a, float(count))
+    table = np.empty((size, size))
+    for left in range(size):
+        side[left] = _log_rising(a, float(left))
+        for right in range(left + 1):
+            table[left, right] = table[right, left] = side[left] + side[right] - both[left + right]
+    return table
+
+
+@kernel
+def _evidence(
+    nodes: Counts, first: np.ndarray, below: Counts, c_null: float, c_alt: float, log_bf01: Floats
+) -> tuple[float, float]:
+    total_null = total_alt = 0.0
+    for level in range(1, len(first)):
+        a_null, a_alt = min(c_null * level**2, 1e300), min(c_alt * level**2, 1e300)
+        # Crowded levels have small nodes, whose few possible counts are worth a table.
+        size = min(int(math.sqrt(first[level] - first[level - 1])), 100) + 1
+        table_null = _split_table(a_null, size)
+        table_alt = table_null if a_alt == a_null else _split_table(a_alt, size)
+        for row in range(first[level - 1], first[level]):
+            start, split, stop = nodes[row, 0], nodes[row, 1], nodes[row, 2]
+            left, right = split - start, stop - split
+            if max(left, right) < size:
+                null = table_null[left, right]
+            else:
+                null = _log_split(a_null, float(left), float(right))
+            alt = 0.0
+            for sample in range(below.shape[1]):
+                left = below[split, sample] - below[start, sample]
+                right = below[stop, sample] - below[split, sample]
+                if max(left, right) < size:
+                    alt += table_alt[left, right]
+                else:
+                    alt += _log_split(a_alt, float(left), float(right))
+            log_bf01[row] = null - alt
+            total_null += null
+            total_alt += alt
+    return total_null, total_alt
+
+
+@kernel
+def _misfit(nodes: Counts, first: np.ndarray, below: Counts, c: float) -> float:
+    total = 0.0
+    for level in range(1, len(first)):
+        a = min(c * level**2, 1e300)
+        for row in range(first[level - 1], first[level]):
+            start, split, stop = nodes[row, 0], nodes[row, 1], nodes[row, 2]
+            count = float(stop - start)
+            if (2.0 * (split - start) - count) ** 2 < _LOPSIDED**2 * count:
+                continue
+            share = (split - start) / count
+            total += _log_tilt(a, count, share)
+            for sample in range(below.shape[1]):
+                total -= _log_tilt(a, float(below[stop, sample] - below[start, sample]), share)
+    return total
+
+
+@kernel
+def _log_tilt(a: float, count: float, share: float) -> float:
+    return _log_split(a, share * count, (1 - share) * count) - _log_split(a, count / 2, count / 2)

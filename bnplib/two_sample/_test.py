@@ -1,0 +1,195 @@
+"""The public function: check the input, grow the tree, weigh the evidence."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnplib._inputs.columns import as_sample, check_support
+from bnplib._inputs.options import (
+    check_between,
+    check_count,
+    check_distribution,
+    check_option,
+    check_probability,
+)
+from bnplib._resampling import resampling_pvalue
+from bnplib.two_sample._center import Center, default_center
+from bnplib.two_sample._evidence import weigh
+from bnplib.two_sample._result import PolyaTreeTestResult
+from bnplib.two_sample._subjective import misfit
+from bnplib.two_sample._tree import median_tree, pool, quantile_tree, shuffle_labels
+
+
+def polya_tree_test(
+    *samples: ArrayLike,
+    method: str = "conditional",
+    c: float | str = 1.0,
+    center: Any = None,
+    depth: int | None = None,
+    prior_null: float = 0.5,
+    n_permutations: int = 0,
+    rng: Any = None,
+    labels: Iterable[object] | None = None,
+    nan_policy: str = "raise",
+) -> PolyaTreeTestResult:
+    """Weigh the evidence that two or more samples come from one distribution.
+
+    These are the tests of Holmes, Caron, Griffin and Stephens (2015). Both cut the line in
+    two again and again, and ask at each cut whether the samples divide in the same
+    proportion. They respond to differences in location, spread and shape alike.
+
+    Parameters
+    ----------
+    *samples : array_like
+        Two or more independent samples of numbers. Ties are allowed.
+    method : {"conditional", "subjective"}, default "conditional"
+        The conditional test cuts at medians of the pooled data, and so uses only the ranks.
+        The subjective test cuts at quantiles of `center`.
+    c : float or "auto", default 1.0
+        The precision: level j has the pseudo-count ``c * j**2``, so a larger `c` expects
+        smaller differences. ``"auto"`` takes the value among 0.01, 0.1, ..., 1000 with the
+        greatest marginal likelihood, for each hypothesis. The conditional test can then
+        give next to no evidence for H0.
+    center : frozen continuous SciPy distribution, optional
+        The prior mean of the distributions, for the subjective test only. The default is
+        normal, with the pooled median as mean and the pooled interquartile range as
+        standard deviation (or the pooled standard deviation, if that range is 0).
+    depth : int, optional
+        The last level to use. By default the tree goes on until each node holds one
+        distinct value, or floating point can cut no finer.
+    prior_null : float, default 0.5
+        The prior probability that the distributions are the same.
+    n_permutations : int, default 0
+        If positive, also compute a p-value: the share of random reassignments of the values
+        to the samples that give a Bayes factor for H0 as small as the observed one.
+    rng : optional
+        The seed of the permutations: anything that `numpy.random.default_rng` takes.
+    labels : iterable, optional
+        Names for the samples in the summary, the table of nodes and the plot.
+    nan_policy : {"raise", "omit"}, default "raise"
+        Whether missing values are an error, or are dropped and counted.
+
+    Returns
+    -------
+    PolyaTreeTestResult
+        The Bayes factor, in all and by level and node. Positive logs favor one distribution.
+
+    Warns
+    -----
+    UserWarning
+        If the center of the subjective test fits the pooled data so badly, through skew,
+        heavy tails or ties, that the misfit alone passes for strong evidence of equality.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bnplib import polya_tree_test
+    >>> rng = np.random.default_rng(1)
+    >>> x, y = rng.normal(0, 1, 100), rng.normal(0, 2, 100)
+    >>> polya_tree_test(x, y)
+    Pólya tree test of 2 samples (conditional)
+      sizes                100 (sample 1), 100 (sample 2)
+      c                    1
+      log BF01             -9.241
+      P(H0 | data)         9.7e-05 (prior 0.5)
+      clearest difference  from -5.423 to -0.001049, cut at -0.9448 (log BF01 -3.48)
+    The data give very strong evidence (1.03e+04 to 1) that the distributions differ.
+    """
+    names = _name_samples(len(samples), labels)
+    check_option(method, "method", ("conditional", "subjective"))
+    allowed = 'a finite, positive number (greater than 0) or "auto"'
+    if isinstance(c, str) and c != "auto":
+        raise ValueError(f"c must be {allowed}; got {c!r}.")
+    # The floor keeps 1 / c finite.
+    fixed_c = (
+        None if isinstance(c, str) else max(check_between(c, "c", 0, math.inf, allowed), 1e-300)
+    )
+    depth = None if depth is None else check_count(depth, "depth")
+    prior_null = check_probability(prior_null, "prior_null")
+    n_permutations = check_count(n_permutations, "n_permutations", minimum=0)
+    if center is not None:
+        if method == "conditional":
+            raise ValueError(
+                'center belongs to method="subjective"; the conditional test cuts at the pooled '
+                "data's own quantiles. Pass that method, or leave center out."
+            )
+        center = check_distribution(center, "center")
+
+    arrays, n_omitted = [], 0
+    for name, sample in zip(names, samples, strict=True):
+        array, omitted = as_sample(sample, name, nan_policy)
+        if center is not None:
+            check_support(array, name, center)
+        arrays.append(array)
+        n_omitted += omitted
+
+    values, below = pool(arrays)
+    if method == "conditional":
+        tree = median_tree(values, depth)
+    else:
+        center = default_center(values) if center is None else Center(center)
+        tails, middle = center.tails(values)
+        tree = quantile_tree(values, tails, middle, depth)
+    by_node, c_null, c_alt = weigh(tree, below, method, fixed_c)
+    by_level = tree.sum_by_level(by_node)
+    log_bf01 = float(by_level.sum())
+    if method == "subjective":
+        _warn_of_misfit(misfit(tree, below, c_alt), log_bf01, len(values))
+
+    def permuted(rng: np.random.Generator) -> float:
+        return -weigh(tree, shuffle_labels(below, rng), method, fixed_c).by_node.sum()
+
+    pvalue = resampling_pvalue(-log_bf01, permuted, n_permutations, rng) if n_permutations else None
+    return PolyaTreeTestResult(
+        log_bf01=log_bf01,
+        prior_null=prior_null,
+        n_omitted=n_omitted,
+        method=method,
+        level_log_bf01=by_level,
+        c_null=c_null,
+        c_alt=c_alt,
+        depth=depth,
+        pvalue=pvalue,
+        n_permutations=n_permutations,
+        labels=names,
+        sizes=tuple(map(len, arrays)),
+        _tree=tree,
+        _below=below,
+        _by_node=by_node,
+        _center=center,
+        _auto=fixed_c is None,
+    )
+
+
+def _name_samples(count: int, labels: Iterable[object] | None) -> tuple[str, ...]:
+    if count < 2:
+        raise ValueError(
+            f"polya_tree_test needs at least two samples; got {count}. Pass each as its own "
+            "argument, as in polya_tree_test(x, y) or polya_tree_test(*groups)."
+        )
+    if labels is None:
+        return tuple(f"sample {index + 1}" for index in range(count))
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise TypeError(f"labels must be a list with one name per sample; got {labels!r}.")
+    names = tuple(map(str, labels))
+    if not len(names) == len(set(names)) == count:
+        raise ValueError(f"labels must be {count} different names, one per sample; got {names}.")
+    return names
+
+
+def _warn_of_misfit(excess: float, log_bf01: float, n: int) -> None:
+    # Large samples expose any center: the default one has an excess near sqrt(n) / 8 even on
+    # normal data, where a true null earns more than that on its merits.
+    if excess > max(math.log(20), math.sqrt(n) / 4):
+        warnings.warn(
+            "The center fits the pooled data badly (skew, heavy tails or ties can do this), and "
+            "the subjective test counts the shared misfit as evidence for the null: it has "
+            f"raised log BF01 by about {excess:.0f}, to {log_bf01:.1f}. "
+            'Use method="conditional", transform the data, or pass a center that fits.',
+            UserWarning,
+            stacklevel=3,
+        )
