@@ -1,0 +1,179 @@
+"""Two-sample distances: the Cramér statistic and the L2 distance between tables."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bnplib._inputs.columns import Floats
+from bnplib._inputs.options import check_count
+from bnplib._inputs.tables import as_matrices
+from bnplib._kernel import kernel
+from bnplib._resampling import resampling_pvalue
+from bnplib._results import Result, result_class
+from bnplib.baselines._cells import Ints, as_cells, cell_counts
+
+
+@result_class
+class DistanceResult(Result):
+    """The outcome of `cramer_test` or `l2_test`.
+
+    Attributes
+    ----------
+    name : str
+        The name of the statistic.
+    statistic : float
+        Large values speak against equal distributions.
+    pvalue : float or None
+        The permutation p-value, if it was asked for.
+    mean_distances : tuple of float
+        The mean distance between two rows drawn with replacement: both from x, both from y, and
+        one from each. In a table, rows are 1 apart if their cells differ and 0 apart otherwise.
+    """
+
+    name: str
+    statistic: float
+    pvalue: float | None
+    mean_distances: tuple[float, ...]
+
+    _plot_module: ClassVar[str] = "two_sample_baselines"
+
+    def _title(self) -> str:
+        return f"Two-sample test by the {self.name}"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        pvalue = [] if self.pvalue is None else [("permutation p-value", f"{self.pvalue:.3g}")]
+        return [("statistic", f"{self.statistic:.4g}"), *pvalue]
+
+    def _conclusion(self) -> str:
+        if self.pvalue is None:
+            return "Large values suggest a difference; pass n_permutations for a p-value."
+        verb = "reject" if self.pvalue <= 0.05 else "do not reject"
+        return f"At the 5% level, the data {verb} that the distributions are equal."
+
+
+def cramer_test(
+    x: Any, y: Any, *, n_permutations: int = 0, rng: Any = None, nan_policy: str = "raise"
+) -> DistanceResult:
+    """Compare two samples by the Cramér statistic of Baringhaus and Franz.
+
+    The statistic is ``n1 n2 / (n1 + n2)`` times the mean Euclidean distance between the samples
+    less half of the mean distance within each. It has the units of the data.
+
+    Parameters
+    ----------
+    x, y : array_like or DataFrame
+        The samples, with one row per observation and any number of numeric columns.
+    n_permutations : int
+        How many permutations to draw for a p-value. The default computes none.
+    rng : optional
+        Anything that ``numpy.random.default_rng`` takes.
+    nan_policy : {"raise", "omit"}
+        Whether a row with a missing value is an error or is dropped.
+
+    Returns
+    -------
+    DistanceResult
+
+    Examples
+    --------
+    >>> from bnplib import baselines
+    >>> round(baselines.cramer_test([0, 1], [2, 3]).statistic, 6)
+    1.5
+    """
+    n_permutations = check_count(n_permutations, "n_permutations", 0)
+    samples, _, omitted = as_matrices({"x": x, "y": y}, nan_policy)
+    pooled, n1 = np.vstack(samples), len(samples[0])
+    pooled -= pooled.min(axis=0)
+    unit = float(pooled.max()) or 1.0  # keeps squares in range, and ties free of the units
+    pooled /= unit
+    factor = n1 * (len(pooled) - n1) / len(pooled)
+
+    def gap(rows: Floats) -> float:
+        return _gap(_mean_distances(np.ascontiguousarray(rows), n1))
+
+    means = _mean_distances(np.ascontiguousarray(pooled), n1)
+    return DistanceResult(
+        name="Cramér statistic",
+        statistic=unit * factor * _gap(means),
+        pvalue=_pvalue(gap, pooled, n_permutations, rng),
+        mean_distances=tuple(unit * mean for mean in means),
+        n_omitted=omitted,
+    )
+
+
+def l2_test(
+    x: Any, y: Any, *, n_permutations: int = 0, rng: Any = None, nan_policy: str = "raise"
+) -> DistanceResult:
+    """Compare two contingency tables by the Euclidean distance between their cell shares.
+
+    Parameters
+    ----------
+    x, y : array_like or DataFrame
+        The samples, with one row per observation. Every column is taken as categorical, so
+        each distinct row is a cell.
+    n_permutations : int
+        How many permutations to draw for a p-value. The default computes none.
+    rng : optional
+        Anything that ``numpy.random.default_rng`` takes.
+    nan_policy : {"raise", "omit"}
+        Whether a row with a missing value is an error or is dropped.
+
+    Returns
+    -------
+    DistanceResult
+
+    Examples
+    --------
+    >>> from bnplib import baselines
+    >>> round(baselines.l2_test(["a", "a"], ["a", "b"]).statistic, 4)
+    0.7071
+    """
+    n_permutations = check_count(n_permutations, "n_permutations", 0)
+    cells, n1, omitted = as_cells(x, y, nan_policy)
+
+    def shares(rows: Ints) -> list[Floats]:
+        return [counts / counts.sum() for counts in cell_counts(rows, n1)]
+
+    def distance(rows: Ints) -> float:
+        return float(np.linalg.norm(np.subtract(*shares(rows))))
+
+    p, q = shares(cells)
+    return DistanceResult(
+        name="L2 distance",
+        statistic=distance(cells),
+        pvalue=_pvalue(distance, cells, n_permutations, rng),
+        mean_distances=tuple(1 - float(a @ b) for a, b in ((p, p), (q, q), (p, q))),
+        n_omitted=omitted,
+    )
+
+
+def _pvalue(statistic: Callable[[Any], float], rows: Any, count: int, rng: Any) -> float | None:
+    if not count:
+        return None
+    return resampling_pvalue(statistic(rows), lambda g: statistic(g.permutation(rows)), count, rng)
+
+
+def _gap(means: tuple[float, float, float]) -> float:
+    return max(means[2] - (means[0] + means[1]) / 2, 0.0)  # below 0 only by rounding
+
+
+@kernel
+def _mean_distances(rows: Floats, n1: int) -> tuple[float, float, float]:
+    """Average the distances within x, within y and between, without storing them."""
+    n, n2 = len(rows), len(rows) - n1
+    sums = np.zeros(3)  # by how many of the pair are in y
+    for i in range(n):
+        to_x = to_y = 0.0
+        for j in range(i):
+            square = 0.0
+            for k in range(rows.shape[1]):
+                square += (rows[i, k] - rows[j, k]) ** 2
+            if j < n1:
+                to_x += math.sqrt(square)
+            else:
+                to_y += math.sqrt(square)
+        sums[0 if i < n1 else 1] += to_x
+        sums[2] += to_y
+    return 2 * sums[0] / n1**2, 2 * sums[2] / n2**2, sums[1] / (n1 * n2)

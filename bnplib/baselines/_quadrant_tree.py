@@ -1,0 +1,110 @@
+"""The two-sample Pólya tree that halves every column at once (Ma and Wong, appendix A.2)."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import gammaln
+
+from bnplib._inputs.columns import Floats
+from bnplib._inputs.options import check_count, check_positive, check_probability
+from bnplib._inputs.tables import as_matrices
+from bnplib._results import BayesFactorResult, result_class
+from bnplib.baselines._cells import Ints, cell_counts
+
+_MAX_COLUMNS = 20
+
+
+@result_class
+class QuadrantTreeResult(BayesFactorResult):
+    """The outcome of `quadrant_tree_test`.
+
+    Attributes
+    ----------
+    level_log_bf01 : numpy.ndarray
+        What each level adds to `log_bf01`, level 1 first.
+    """
+
+    level_log_bf01: Floats
+
+    _plot_module: ClassVar[str] = "two_sample_baselines"
+
+    def _title(self) -> str:
+        return f"Quadrant Pólya tree test, depth {len(self.level_log_bf01)}"
+
+    def _hypotheses(self) -> tuple[str, str]:
+        return "the distributions are equal", "the distributions differ"
+
+
+def quadrant_tree_test(
+    x: Any,
+    y: Any,
+    *,
+    depth: int | None = None,
+    pseudo_count: float = 0.5,
+    prior_null: float = 0.5,
+    nan_policy: str = "raise",
+) -> QuadrantTreeResult:
+    """Weigh one Pólya tree for both samples against one each, on a fixed partition.
+
+    The root is the box that spans the pooled data. Each level halves all columns at once, so in
+    two columns a node has four children. A constant column is ignored.
+
+    Parameters
+    ----------
+    x, y : array_like or DataFrame
+        The samples, with one row per observation and at most 20 numeric columns.
+    depth : int, optional
+        The number of levels. The default is the first level whose nodes are smaller than 1/1000
+        of the root: 5 in two columns.
+    pseudo_count : float
+        The Dirichlet parameter of every child, at every level.
+    prior_null : float
+        The prior probability that the distributions are equal.
+    nan_policy : {"raise", "omit"}
+        Whether a row with a missing value is an error or is dropped.
+
+    Returns
+    -------
+    QuadrantTreeResult
+
+    Examples
+    --------
+    >>> from bnplib import baselines
+    >>> round(baselines.quadrant_tree_test([[0, 0]], [[1, 1]]).bf01, 4)
+    0.6667
+    """
+    pseudo_count = check_positive(pseudo_count, "pseudo_count")
+    prior_null = check_probability(prior_null, "prior_null")
+    samples, _, omitted = as_matrices({"x": x, "y": y}, nan_policy)
+    pooled, n1 = np.vstack(samples), len(samples[0])
+    low, width = pooled.min(axis=0), np.ptp(pooled, axis=0)
+    position = (pooled - low)[:, width > 0] / width[width > 0]
+    columns = position.shape[1]
+    if columns > _MAX_COLUMNS:
+        raise ValueError(
+            f"x and y have {columns} columns, so a node would have 2^{columns} children. "
+            f"Select at most {_MAX_COLUMNS} columns."
+        )
+    depth = math.ceil(10 / max(columns, 1)) if depth is None else check_count(depth, "depth")
+
+    levels = np.zeros(depth)
+    nodes = np.zeros(len(pooled), dtype=np.int64)
+    for level in range(depth):
+        upper = position >= 0.5
+        position = 2 * position - upper
+        codes = (nodes << columns) + upper @ (1 << np.arange(columns))
+        children = np.unique(codes, return_inverse=True)[1]
+        levels[level] = _log_pooling(children, n1, pseudo_count)
+        levels[level] -= _log_pooling(nodes, n1, pseudo_count * 2**columns)
+        nodes = children
+    return QuadrantTreeResult(
+        log_bf01=levels.sum(), prior_null=prior_null, level_log_bf01=levels, n_omitted=omitted
+    )
+
+
+def _log_pooling(nodes: Ints, n1: int, a: float) -> float:
+    """Sum log (a)_(i + j) / ((a)_i (a)_j) over nodes with counts i and j, in rising factorials."""
+    i, j = cell_counts(nodes, n1)
+    i, j = i[i * j > 0], j[i * j > 0]  # other nodes give exactly 0
+    return float(np.sum(gammaln(a + i + j) + gammaln(a) - gammaln(a + i) - gammaln(a + j)))
