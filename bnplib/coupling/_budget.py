@@ -1,0 +1,52 @@
+"""How large a tree would be, known before anything is allocated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bnplib._inputs.columns import Floats
+from bnplib._inputs.options import check_count
+from bnplib.coupling._columns import HALVINGS, Column
+
+DEFAULT_DEPTH = 10
+
+# Both limits are fixed, so that a result never depends on the machine.
+DEFAULT_NODES = 20_000_000
+MAX_BYTES = 2e9
+
+
+def tree_sizes(columns: Sequence[Column], n_samples: int, depth: int) -> tuple[Floats, Floats]:
+    """Give the number of nodes, and of bytes, of the trees of depth 0, 1, ... `depth`."""
+    # A column is a polynomial whose coefficient of z^l counts its cells after l splits.
+    # In the product over the columns, that of z^d counts the nodes after d splits.
+    nodes, shapes = np.zeros((2, depth + 1))
+    nodes[0] = shapes[0] = 1
+    for column in columns:
+        levels = np.arange(min(column.max_splits, depth) + 1.0)
+        nodes = np.convolve(nodes, column.arity**levels)[: depth + 1]
+        shapes = np.convolve(shapes, np.ones_like(levels))[: depth + 1]
+    nodes, shapes = np.cumsum(nodes), np.cumsum(shapes)
+    per_node = 12 if n_samples == 1 else 20 + 4 * n_samples
+    links = 8 * len(columns) * np.append(0, shapes[:-1])
+    return nodes, per_node * nodes + 16 * shapes + links
+
+
+def choose_depth(columns: Sequence[Column], n_samples: int, depth: int | None) -> int:
+    """Return the depth asked for, or the default, and refuse a tree that would not fit."""
+    wanted = DEFAULT_DEPTH if depth is None else check_count(depth, "depth")
+    # A tree of depth d has over 2^d nodes, so there is no need to count further.
+    counted = min(wanted, HALVINGS)
+    nodes, size = tree_sizes(columns, n_samples, counted)
+    fits = size <= MAX_BYTES
+    if depth is None:
+        wanted = counted = max(int(np.count_nonzero(fits & (nodes <= DEFAULT_NODES))) - 1, 1)
+    if fits[counted]:
+        return wanted
+    deepest = np.count_nonzero(fits) - 1
+    cure = f"Pass depth={deepest} or less, or use" if deepest else "Use"
+    raise ValueError(
+        f"A tree of depth {wanted} on {len(columns)} column(s) has "
+        f"{'over ' if counted < wanted else ''}{nodes[counted]:.3g} nodes and needs "
+        f"{size[counted] / 1e9:.3g} GB of memory, but the limit is {MAX_BYTES / 1e9:g} GB. "
+        f"{cure} fewer columns or levels."
+    )

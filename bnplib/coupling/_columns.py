@@ -1,0 +1,156 @@
+"""How a column is split, and how its cells read in the column's own units.
+
+A column that has been split `level` times has cells 0, 1, ... from the left. An observation's
+*code* is its cell after every split that the column allows.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnplib._inputs.columns import Floats
+
+Codes = NDArray[np.int32]
+
+# More halvings than any tree that fits in memory, so codes do not depend on the depth.
+HALVINGS = 30
+
+
+def unit_codes(positions: Floats) -> Codes:
+    """Code positions in [0, 1]. Cells are closed on the left, the last also on the right."""
+    return np.minimum(positions * 2.0**HALVINGS, 2**HALVINGS - 1).astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Column(ABC):
+    """A column's name, and the splits open to it."""
+
+    name: Hashable
+
+    @property
+    def label(self) -> str:
+        """The name as it is shown."""
+        return f"column {self.name}" if isinstance(self.name, int | np.integer) else str(self.name)
+
+    @property
+    def arity(self) -> int:
+        """The number of children of a split."""
+        return 2
+
+    @property
+    def max_splits(self) -> int:
+        """How often the column can be split on the way to one node."""
+        return HALVINGS
+
+    @abstractmethod
+    def limits(self, level: int, cell: int) -> Any:
+        """Give a cell in the column's units."""
+
+    @abstractmethod
+    def describe(self, level: int, cell: int) -> str:
+        """Write a cell as a condition on the column."""
+
+
+@dataclass(frozen=True, eq=False)
+class Levels(Column):
+    """A column that splits once, into its levels."""
+
+    levels: tuple[Any, ...]
+
+    @property
+    def arity(self) -> int:
+        return len(self.levels)
+
+    @property
+    def max_splits(self) -> int:
+        return 1
+
+    def limits(self, level: int, cell: int) -> Any:
+        return self.levels[cell]
+
+    def text(self, cell: int) -> str:
+        """Write one level."""
+        value = self.levels[cell]
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+    def describe(self, level: int, cell: int) -> str:
+        return f"{self.label} = {self.text(cell)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Halved(Column):
+    """A numeric column that is mapped to [0, 1] and halved there again and again."""
+
+    @abstractmethod
+    def value_at(self, position: Any) -> Any:
+        """Map positions in [0, 1] back to the column's units."""
+
+    def limits(self, level: int, cell: int) -> tuple[float, float]:
+        low, high = self.value_at(np.array([cell, cell + 1]) / 2**level)
+        return float(low), float(high)
+
+    def describe(self, level: int, cell: int) -> str:
+        low, high = self.limits(level, cell)
+        # Far from zero, a narrow cell needs more digits.
+        width = high - low
+        if not 0 < width < math.inf:
+            width = float(np.ptp(self.value_at(np.array([0.25, 0.75]))))
+        size = min(abs(low), abs(high))
+        digits = 4 + (int(math.log10(size / width)) if math.inf > size > width > 0 else 0)
+        left, right = (_rounded(value, digits) for value in (low, high))
+        if cell == 0:
+            return f"{self.label} < {right}"
+        if cell == 2**level - 1:
+            return f"{self.label} ≥ {left}"
+        return f"{left} ≤ {self.label} < {right}"
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):z.15g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Interval(Halved):
+    """A column halved at the midpoints of a range."""
+
+    low: float
+    high: float
+
+    def value_at(self, position: Any) -> Any:
+        return self.low * (1 - position) + self.high * position
+
+    def encode(self, values: Floats) -> Codes:
+        """Code values that lie in the range."""
+        half_width = self.high / 2 - self.low / 2  # the whole width may overflow
+        # A value on a cut, like 0.3 in [0.1, 0.5], must go right however it was rounded.
+        rounding = math.ulp(1.0) * (max(abs(self.low), abs(self.high)) / half_width + 2)
+        return unit_codes((values / 2 - self.low / 2) / half_width + min(rounding, 1e-6))
+
+
+@dataclass(frozen=True, eq=False)
+class Ranked(Halved):
+    """A column halved at its pooled quantiles: distinct `values` have mid-rank `positions`."""
+
+    values: Floats
+    positions: Floats
+
+    def value_at(self, position: Any) -> Any:
+        first = np.searchsorted(self.positions, position)
+        found = self.values[np.minimum(first, len(self.values) - 1)]
+        # A cut above every mid-rank has all of the data on its left.
+        return np.where((first == len(self.values)) & (position < 1), np.inf, found)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles(Halved):
+    """A column halved at the quantiles of a distribution."""
+
+    dist: Any
+
+    def value_at(self, position: Any) -> Any:
+        return self.dist.ppf(position)

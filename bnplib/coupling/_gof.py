@@ -1,0 +1,159 @@
+"""The optional Pólya tree as a test of fit (Ma and Wong's section 3)."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bnplib._inputs.options import check_distribution, check_probability, describe_distribution
+from bnplib._inputs.tables import as_matrices
+from bnplib._results import BayesFactorResult, result_class
+from bnplib.coupling._budget import choose_depth
+from bnplib.coupling._columns import Quantiles, unit_codes
+from bnplib.coupling._encoding import one_sample
+from bnplib.coupling._posterior import Model
+from bnplib.coupling._summaries import grow
+from bnplib.coupling._tree import PartitionTree, build_trees, volume
+
+
+@result_class
+class OptionalTreeGofResult(BayesFactorResult):
+    """The outcome of `optional_tree_gof`.
+
+    ``plot`` draws the observed count over the expected one in each region, or the tree if the
+    data have several columns.
+
+    Attributes
+    ----------
+    depth : int
+        The largest number of splits allowed between the root and a node.
+    n : int
+        The number of rows used.
+    n_outside : int
+        How many of them lie outside the support of the base. One is enough to refute it.
+    tree : PartitionTree
+        The hMAP tree of the rows inside the support. Within each leaf, they fit the base.
+    """
+
+    depth: int
+    n: int
+    n_outside: int
+    tree: PartitionTree
+    _base: str
+    _model: Model
+
+    _plot_module: ClassVar[str] = "optional_tree_gof"
+
+    @property
+    def regions(self) -> pd.DataFrame:
+        """The regions of misfit: the leaves of the hMAP tree, from left to right.
+
+        The columns are ``region``, the counts ``observed`` and ``expected`` under the base, and
+        their ``ratio``. The table is empty if the base fits.
+        """
+        leaves = self.tree.leaves if self.tree.children else []
+        rows = [(leaf.region, leaf.counts[0], self.n * volume(leaf)) for leaf in leaves]
+        if self.n_outside:
+            rows.append(("outside the support", self.n_outside, 0.0))
+        kinds = {"region": str, "observed": int, "expected": float}
+        table = pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+        return table.assign(ratio=table["observed"] / table["expected"])
+
+    def _title(self) -> str:
+        return "Optional Pólya tree test of fit"
+
+    def _hypotheses(self) -> tuple[str, str]:
+        return "the base distribution fits", "the base distribution does not fit"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        leaves = len(self.tree.leaves)
+        return [
+            ("sample size", str(self.n)),
+            ("base", self._base),
+            ("depth", str(self.depth)),
+            *super()._rows(),
+            ("hMAP tree", f"{leaves} regions" if leaves > 1 else "no split"),
+        ]
+
+    def _conclusion(self) -> str:
+        if self.n_outside:
+            return f"The base is refuted: {self.n_outside} row(s) lie outside its support."
+        return super()._conclusion()
+
+
+def optional_tree_gof(
+    x: Any,
+    dist: Any,
+    *,
+    depth: int | None = None,
+    stop_probability: float = 0.5,
+    prior_null: float = 0.5,
+    nan_policy: str = "raise",
+) -> OptionalTreeGofResult:
+    """Test whether a sample comes from a given distribution, and find where it does not.
+
+    The alternative is an optional Pólya tree that is centered on the distribution: it halves
+    each node by probability, and follows the distribution within a node where it stops.
+
+    Parameters
+    ----------
+    x : array_like or pandas.DataFrame
+        One row per observation.
+    dist : frozen SciPy distribution, or a list of them
+        The continuous base distribution. A list has one per column, and stands for independent
+        columns. Parameters estimated from `x` tilt the test toward H0.
+    depth : int, optional
+        The largest number of splits between the root and a node. The default is 10, or the
+        largest depth with at most 20 million nodes.
+    stop_probability : float, default 0.5
+        The prior probability of stopping at a node below the root.
+    prior_null : float, default 0.5
+        The prior probability of H0, that is, of stopping at the root.
+    nan_policy : {"raise", "omit"}, default "raise"
+        Whether a row with a missing value is an error or is dropped.
+
+    Returns
+    -------
+    OptionalTreeGofResult
+        The Bayes factor and the regions of misfit.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from bnplib import optional_tree_gof
+    >>> x = stats.halfnorm.ppf([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
+    >>> optional_tree_gof(x, stats.norm()).regions
+             region  observed  expected  ratio
+    0  column 0 < 0         0       4.0    0.0
+    1  column 0 ≥ 0         8       4.0    2.0
+    """
+    prior_null = check_probability(prior_null, "prior_null")
+    stop = check_probability(stop_probability, "stop_probability")
+    listed = dist if isinstance(dist, list | tuple) else [dist]
+    dists = [check_distribution(one, "dist") for one in listed]
+    (matrix,), names, omitted = as_matrices({"x": x}, nan_policy)
+    if len(dists) != len(names):
+        raise ValueError(
+            f"x has {len(names)} column(s) but dist gives {len(dists)} distribution(s). "
+            "Pass a list with one for each column."
+        )
+    columns = [Quantiles(name, one) for name, one in zip(names, dists, strict=True)]
+    depth = choose_depth(columns, 1, depth)
+
+    low, high = np.transpose([one.support() for one in dists])
+    inside = matrix[((matrix >= low) & (matrix <= high)).all(axis=1)]
+    codes = [unit_codes(one.cdf(values)) for one, values in zip(dists, inside.T, strict=True)]
+    model = Model(one_sample(columns, codes), depth, prior_null, stop)
+    posterior, n_outside = model.solve(), len(matrix) - len(inside)
+    return OptionalTreeGofResult(
+        log_bf01=-math.inf if n_outside else posterior.log_bf01(),
+        prior_null=prior_null,
+        n_omitted=omitted,
+        depth=depth,
+        n=len(matrix),
+        n_outside=n_outside,
+        tree=build_trees(grow(posterior), columns)[0],
+        _base=" × ".join(map(describe_distribution, dists)),
+        _model=model,
+    )

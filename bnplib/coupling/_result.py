@@ -1,0 +1,178 @@
+"""The result of the coupling test."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from bnplib._inputs.options import check_count
+from bnplib._results import BayesFactorResult, result_class
+from bnplib.coupling._posterior import Model
+from bnplib.coupling._summaries import draw_distances, grow
+from bnplib.coupling._tree import PartitionTree, build_trees
+
+# Trees grown side by side. More would take memory and gain little time.
+_DRAWS_AT_ONCE = 500
+
+
+@result_class
+class CouplingResult(BayesFactorResult):
+    """The outcome of `coupling_test`.
+
+    ``prob_null`` is the posterior probability that the samples are coupled on the whole space.
+    ``plot`` draws the hMAP partition if the data have one or two columns, and else the tree.
+
+    The result does not keep the recursion's arrays, so it is small. `variable_importance`,
+    `distances` and `sample_trees` each run the recursion again.
+
+    Attributes
+    ----------
+    method : str
+        How the posterior was computed: ``"exact"``.
+    depth : int
+        The largest number of splits allowed between the root and a node.
+    sizes : tuple of int
+        The number of rows used from each sample.
+    tree : PartitionTree
+        The hMAP tree. It ends where the posterior probability of coupling is 1/2 or more, or
+        at most one row is left, and elsewhere takes the likeliest split.
+    pvalue : float or None
+        The permutation p-value of the Bayes factor, if one was asked for.
+    """
+
+    method: str
+    depth: int
+    sizes: tuple[int, ...]
+    tree: PartitionTree
+    pvalue: float | None
+    _model: Model
+
+    _plot_module: ClassVar[str] = "coupling"
+
+    @property
+    def regions(self) -> pd.DataFrame:
+        """The leaves of the hMAP tree, those where the samples' shares differ most coming first.
+
+        The columns are ``region``, each sample's count (``n_1``, ``n_2``, ...), and the share of
+        that sample that the count makes up (``share_1``, ...). The table is empty if the tree
+        ends at its root.
+        """
+        leaves = self.tree.leaves if self.tree.children else []
+        counts = np.array([leaf.counts for leaf in leaves], dtype=int).reshape(-1, len(self.sizes))
+        shares = counts / self.sizes
+        table: dict[str, Any] = {"region": pd.Series([leaf.region for leaf in leaves], dtype=str)}
+        table |= {f"n_{h}": column for h, column in enumerate(counts.T, 1)}
+        table |= {f"share_{h}": column for h, column in enumerate(shares.T, 1)}
+        order = np.argsort(-np.ptp(shares, axis=1).round(12), kind="stable")
+        return pd.DataFrame(table).iloc[order].reset_index(drop=True)
+
+    @property
+    def variable_importance(self) -> pd.Series:
+        """Each column's posterior probability of being split on while the samples are uncoupled.
+
+        It is exact, and at most ``1 - prob_null``. A constant column has 0.
+        """
+        names = pd.Index(self._model.data.names, tupleize_cols=False)
+        return pd.Series(self._importance, index=names, name="importance")
+
+    @cached_property
+    def _importance(self) -> list[float]:
+        data = self._model.data
+        prob_split = expit(self.log_bf10 - logit(self.prior_null))
+        given_split = self._model.solve().split_probabilities()
+        found = dict(zip((column.name for column in data.columns), given_split, strict=True))
+        return [prob_split * found.get(name, 0.0) for name in data.names]
+
+    def sample_trees(self, n_draws: int = 100, rng: Any = None) -> list[PartitionTree]:
+        """Draw partitions from the posterior. The samples are coupled on each leaf.
+
+        Parameters
+        ----------
+        n_draws : int, default 100
+            The number of trees.
+        rng : optional
+            Anything that `numpy.random.default_rng` takes.
+
+        Returns
+        -------
+        list of PartitionTree
+            Independent draws. A tree without children is a draw of H0.
+
+        Examples
+        --------
+        >>> from bnplib import coupling_test
+        >>> trees = coupling_test([0] * 20, [1] * 20).sample_trees(3, rng=1)
+        >>> [len(tree.leaves) for tree in trees]
+        [2, 2, 2]
+        """
+        n_draws, rng = check_count(n_draws, "n_draws"), np.random.default_rng(rng)
+        return build_trees(grow(self._model.solve(), n_draws, rng), self._model.data.columns)
+
+    def distances(
+        self, n_draws: int = 1000, rng: Any = None, *, between: tuple[int, int] | None = None
+    ) -> pd.DataFrame:
+        """Draw the distance between two samples' distributions from its posterior.
+
+        Parameters
+        ----------
+        n_draws : int, default 1000
+            The number of independent draws.
+        rng : optional
+            Anything that `numpy.random.default_rng` takes.
+        between : pair of int, optional
+            The two samples, numbered from 1 as in `regions`. By default each draw is the largest
+            distance between any two samples, which for two samples is their distance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``l1`` is the integral of ``|f1 - f2|``, and ``hellinger2`` that of
+            ``(sqrt(f1) - sqrt(f2))**2``. Both lie between 0 and 2, and are 0 in a draw of H0.
+
+        Examples
+        --------
+        >>> from bnplib import coupling_test
+        >>> draws = coupling_test([0] * 200, [1] * 200).distances(rng=1)
+        >>> print(draws["l1"].mean().round(1))
+        2.0
+        """
+        n_draws, rng = check_count(n_draws, "n_draws"), np.random.default_rng(rng)
+        samples = self._chosen(between)
+        posterior, draws = self._model.solve(), []
+        for done in range(0, n_draws, _DRAWS_AT_ONCE):
+            layers = grow(posterior, min(_DRAWS_AT_ONCE, n_draws - done), rng)
+            draws.append(draw_distances(layers, samples, rng))
+        return pd.DataFrame(np.concatenate(draws), columns=["l1", "hellinger2"])
+
+    def _chosen(self, between: Any) -> list[int]:
+        k = len(self.sizes)
+        if between is None:
+            return list(range(k))
+        pair = list(between) if np.iterable(between) else []
+        if len(pair) != 2 or pair[0] == pair[1] or any(h not in range(1, k + 1) for h in pair):
+            raise ValueError(f"between must be two different numbers from 1 to {k}; got {between}.")
+        return [int(h) - 1 for h in pair]
+
+    def _title(self) -> str:
+        return "Coupling optional Pólya tree test"
+
+    def _hypotheses(self) -> tuple[str, str]:
+        return "the samples share one distribution", "the distributions differ"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        data = self._model.data
+        constant = len(data.names) - len(data.columns)
+        leaves = self.tree.leaves
+        used = list(dict.fromkeys(column.label for leaf in leaves for column in leaf._box))
+        rows = [
+            ("sample sizes", ", ".join(map(str, self.sizes))),
+            ("columns", f"{len(data.names)}" + (f" ({constant} constant)" if constant else "")),
+            ("method", f"{self.method}, depth {self.depth}"),
+            *super()._rows(),
+            ("hMAP tree", f"{len(leaves)} regions, by {', '.join(used)}" if used else "no split"),
+        ]
+        if self.pvalue is not None:
+            rows.append(("permutation p-value", f"{self.pvalue:.3g}"))
+        return rows
