@@ -95,14 +95,12 @@ class Halved(Column):
         return float(low), float(high)
 
     def describe(self, level: int, cell: int) -> str:
-        low, high = self.limits(level, cell)
-        # Far from zero, a narrow cell needs more digits.
-        width = high - low
-        if not 0 < width < math.inf:
-            width = float(np.ptp(self.value_at(np.array([0.25, 0.75]))))
-        size = min(abs(low), abs(high))
-        digits = 4 + (int(math.log10(size / width)) if math.inf > size > width > 0 else 0)
-        left, right = (_rounded(value, digits) for value in (low, high))
+        # One precision serves the whole column, so that a cut reads the same on both sides.
+        # Far from zero it takes more digits.
+        low, high = self.value_at(np.array([0.25, 0.75]))
+        distance = abs(low) / (high - low) if low < high else 0
+        digits = 6 + int(math.log10(max(distance, 1)))
+        left, right = (_rounded(value, digits) for value in self.limits(level, cell))
         if cell == 0:
             return f"{self.label} < {right}"
         if cell == 2**level - 1:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bnplib._inputs.options import check_count
 from bnplib.coupling._columns import Column
 
 if TYPE_CHECKING:
@@ -71,6 +72,30 @@ class PartitionTree:
     def leaves(self) -> list[PartitionTree]:
         """The nodes of the partition, from left to right."""
         return [leaf for child in self.children for leaf in child.leaves] or [self]
+
+    def top(self, depth: int) -> PartitionTree:
+        """Keep only the first levels of a tree that is too large to read.
+
+        Parameters
+        ----------
+        depth : int
+            The number of levels to keep below this node.
+
+        Returns
+        -------
+        PartitionTree
+            A new tree. The samples need not be coupled on its leaves.
+
+        Examples
+        --------
+        >>> from bnplib import coupling_test
+        >>> tree = coupling_test(range(50), range(150, 201)).tree
+        >>> [leaf.region for leaf in tree.top(1).leaves]
+        ['column 0 < 100', 'column 0 ≥ 100']
+        """
+        if check_count(depth, "depth", minimum=0) == 0:
+            return replace(self, column=None, children=())
+        return replace(self, children=tuple(child.top(depth - 1) for child in self.children))
 
     def _conditions(self) -> list[str]:
         return [column.describe(*cell) for column, cell in self._box.items()] or ["all rows"]

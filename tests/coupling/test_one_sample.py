@@ -101,7 +101,7 @@ def test_gof_finds_the_region_of_misfit():
     extra = base.ppf(np.linspace(0.751, 0.874, 100))
     result = optional_tree_gof(pd.Series([*fits, *extra, None], name="v"), base, nan_policy="omit")
     worst = result.regions.sort_values("ratio").iloc[-1]
-    assert worst.tolist() == ["11.349 ≤ v < 12.301", 150, 62.5, 2.4]
+    assert worst.tolist() == ["11.349 ≤ v < 12.3007", 150, 62.5, 2.4]
     assert result.n_omitted == 1
     assert result.plot().get_xlabel() == "v"
 

@@ -135,6 +135,11 @@ def test_regions_are_in_the_columns_units(transform):
     assert coupling_test(x, x, depth=3).regions.empty
 
 
+def test_cuts_far_from_zero_keep_their_digits():
+    x = 1e9 + np.linspace(0, 0.125, 20)
+    assert coupling_test(x, x + 0.625).tree.top(1).leaves[0].region == "column 0 < 1000000000.375"
+
+
 def test_result_is_small_frozen_and_pickles():
     x, y = np.random.default_rng(1).random((2, 50, 3))
     result = coupling_test(x, y**3)
