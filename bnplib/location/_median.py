@@ -1,0 +1,99 @@
+"""The weighted spatial median."""
+
+from typing import Any
+
+import numpy as np
+
+from bnplib._inputs.columns import Floats, as_floats, complete_rows
+from bnplib._inputs.tables import as_frames
+from bnplib.location._checks import check_norm
+from bnplib.location._geometry import dimension, robust_units
+from bnplib.location._solver import minimize
+
+_TOLERANCE = 1e-12
+
+
+def spatial_median(
+    x: Any, weights: Any = None, *, p: float = 2, nan_policy: str = "raise"
+) -> Floats:
+    """Find the point with the smallest weighted sum of distances to the rows of `x`.
+
+    Parameters
+    ----------
+    x : array_like or pandas.DataFrame
+        One row per observation. A one-dimensional `x` is a single column.
+    weights : array_like, optional
+        One weight of 0 or more per row, on any scale. The default is equal weights.
+    p : float, default 2
+        Distances are in the ℓp norm, for any ``p > 1``. The default is Euclidean.
+    nan_policy : {"raise", "omit"}, default "raise"
+        Whether a missing value, in `x` or `weights`, is an error or drops its row.
+
+    Returns
+    -------
+    numpy.ndarray
+        One coordinate per column, accurate to 1e-8 of the data's spread. A median that is a
+        data point is returned exactly.
+
+    Notes
+    -----
+    The median is unique unless the points lie on a line and their weight splits evenly. Then
+    the midpoint of the two middle points is returned, as by `numpy.median`.
+
+    Examples
+    --------
+    >>> from bnplib import spatial_median
+    >>> spatial_median([[1, 1], [1, 3], [3, 1], [500, 500]]).round(6)
+    array([2., 2.])
+    >>> spatial_median([[1, 0], [5, 0], [9, 0]], weights=[3, 1, 1])
+    array([1., 0.])
+    """
+    p = check_norm(p)
+    frame = as_frames({"x": x})["x"]
+    points = np.column_stack(
+        [as_floats(values, f"column {label!r} of x") for label, values in frame.items()]
+    )
+    w = np.ones(len(points)) if weights is None else as_floats(weights, "weights")
+    if len(w) != len(points):
+        raise ValueError(
+            f"x has {len(points)} row(s) but weights has length {len(w)}. Give one weight per row."
+        )
+    keep = complete_rows({"x": np.isnan(points), "weights": np.isnan(w)}, nan_policy)
+    if (w < 0).any():
+        raise ValueError(f"weights must be non-negative (0 or more); got {np.nanmin(w):g}.")
+    keep &= w > 0
+    if not keep.any():
+        raise ValueError("weights are all 0; at least one must be positive.")
+    return weighted_median(points[keep], w[keep] / w[keep].max(), p)
+
+
+def weighted_median(x: Floats, weights: Floats, p: float) -> Floats:
+    """Return the spatial median of finite points with positive weights."""
+    weights = weights / weights.sum()
+    if dimension(x, 1e-12) <= 1:
+        return _median_on_a_line(x, weights)
+    units = robust_units(x)
+    z = units.standardize(x)
+    median = np.zeros((1, x.shape[1]))
+    solve(z, weights[None], p, np.eye(x.shape[1]), _TOLERANCE * units.spreads, median)
+    on_point = (z == median).all(axis=1)
+    return x[on_point][0] if on_point.any() else units.origin + units.unit * median[0]
+
+
+def solve(
+    z: Floats, weights: Floats, p: float, inverse: Floats, tolerance: Floats, out: Floats
+) -> None:
+    """Run the solver on points that are stored one per row."""
+    if not minimize(np.ascontiguousarray(z.T), weights, p, inverse, tolerance, out):
+        raise RuntimeError(
+            f"The search for the spatial median did not end with p={p:g}. "
+            "Put the columns on comparable scales, or choose a p nearer to 2."
+        )
+
+
+def _median_on_a_line(x: Floats, weights: Floats) -> Floats:
+    order = np.argsort(x[:, np.ptp(x, axis=0).argmax()])
+    below = np.cumsum(weights[order])
+    rounding = len(x) * np.finfo(float).eps
+    first, last = x[order[np.searchsorted(below, [0.5 - rounding, 0.5 + rounding])]]
+    return first + (last - first) / 2
