@@ -1,14 +1,52 @@
 """Bayesian nonparametric tests: the library under the book of that name."""
 
-from bnplib import datasets, simulation
+from bnplib import baselines, datasets, simulation
 from bnplib._results import BayesFactorResult, Result
+from bnplib.coupling import (
+    CouplingResult,
+    OptionalPolyaTree,
+    OptionalTreeGofResult,
+    PartitionTree,
+    coupling_test,
+    optional_tree_gof,
+)
+from bnplib.gof import PolyaTreeGofResult, polya_tree_gof
 from bnplib.lehmann import LehmannResult, lehmann_test
+from bnplib.location import (
+    LocalPower,
+    SpatialMedianResult,
+    spatial_median,
+    spatial_median_covariance,
+    spatial_median_power,
+    spatial_median_test,
+)
+from bnplib.polya import PolyaTree, TreeDistribution
+from bnplib.two_sample import PolyaTreeTestResult, polya_tree_test
 
 __all__ = [
     "BayesFactorResult",
+    "CouplingResult",
     "LehmannResult",
+    "LocalPower",
+    "OptionalPolyaTree",
+    "OptionalTreeGofResult",
+    "PartitionTree",
+    "PolyaTree",
+    "PolyaTreeGofResult",
+    "PolyaTreeTestResult",
     "Result",
+    "SpatialMedianResult",
+    "TreeDistribution",
+    "baselines",
+    "coupling_test",
     "datasets",
     "lehmann_test",
+    "optional_tree_gof",
+    "polya_tree_gof",
+    "polya_tree_test",
     "simulation",
+    "spatial_median",
+    "spatial_median_covariance",
+    "spatial_median_power",
+    "spatial_median_test",
 ]

@@ -33,7 +33,7 @@ def test_page_is_whole(visit, origin, path):
     page, problems = visit(path)
     assert problems == []
 
-    assert page.locator(".math:not(:has(mjx-container))").all_text_contents() == []
+    expect(page.locator(".math:not(:has(mjx-container))")).to_have_count(0, timeout=60_000)
     # MathJax shows an unknown macro in red, and other mistakes as an error element.
     assert page.locator("mjx-merror, merror, mtext[mathcolor=red]").all_text_contents() == []
     assert re.findall(r"\{(?:eval|numref|cite:\w|eq)\}|\$|\\\(", page.evaluate(PROSE)) == []

@@ -1,0 +1,33 @@
+"""The competitors that the papers use, and that SciPy and lifelines lack."""
+
+from bnplib.baselines._location import (
+    LocationTestResult,
+    hotelling_test,
+    spatial_rank_test,
+    spatial_sign_test,
+)
+from bnplib.baselines._two_sample import (
+    DistanceResult,
+    EpsilonResult,
+    QuadrantTreeResult,
+    cramer_test,
+    dirichlet_epsilon,
+    dirichlet_mixture_epsilon,
+    l2_test,
+    quadrant_tree_test,
+)
+
+__all__ = [
+    "DistanceResult",
+    "EpsilonResult",
+    "LocationTestResult",
+    "QuadrantTreeResult",
+    "cramer_test",
+    "dirichlet_epsilon",
+    "dirichlet_mixture_epsilon",
+    "hotelling_test",
+    "l2_test",
+    "quadrant_tree_test",
+    "spatial_rank_test",
+    "spatial_sign_test",
+]
