@@ -6,7 +6,7 @@ BUILD := $(RUN) jupyter-book build . --all -W --keep-going
 SCALE ?= quick
 NOTEBOOKS ?= notebooks
 
-.PHONY: book book-full chapter test test-site test-wheel lint lab clean uv
+.PHONY: book book-full chapter test test-site test-wheel lint bench lab clean uv
 
 book book-full: uv
 	rm -rf _build/html _build/.doctrees
@@ -46,6 +46,9 @@ lint: uv
 	  printf '%s' "$$notebook" | $(RUN) ruff check --stdin-filename $${page%.md}.ipynb; \
 	done
 	$(RUN) mypy
+
+bench: uv
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 BNPLIB_PROGRESS=0 $(RUN) python -m benchmarks $(ARGS)
 
 lab: uv
 	$(RUN) bnplib notebooks $(NOTEBOOKS)

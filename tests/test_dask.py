@@ -1,0 +1,59 @@
+"""Studies on a Dask cluster equal serial ones."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import bnplib
+from bnplib import book
+from bnplib.simulation import simulate
+
+
+@pytest.fixture
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+        yield cluster
+
+
+def test_a_study_survives_the_loss_of_a_worker(cluster, tmp_path):
+    def trial(rng):
+        return bnplib.lehmann_test(*rng.exponential(size=(2, 20))).log_bf01
+
+    def held_trial(rng):
+        # Hold each worker inside a task, so that stopping one is sure to lose work.
+        (tmp_path / str(os.getpid())).touch()
+        while not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        return trial(rng)
+
+    def stop_a_busy_worker():
+        try:
+            deadline = time.monotonic() + 120
+            while not (busy := list(tmp_path.iterdir())) and time.monotonic() < deadline:
+                time.sleep(0.01)
+            nanny = next(w for w in cluster.workers.values() if str(w.pid) == busy[0].name)
+            cluster.sync(nanny.kill)
+        finally:
+            (tmp_path / "go").touch()
+
+    with ThreadPoolExecutor() as pool, joblib.parallel_config(backend="dask", n_jobs=-1):
+        stopped = pool.submit(stop_a_busy_worker)
+        on_cluster = simulate(held_trial, 40, rng=1)
+    stopped.result()
+    assert on_cluster.tolist() == simulate(trial, 40, rng=1).tolist()
+
+
+def test_the_book_and_permutations_use_a_named_scheduler(cluster, monkeypatch):
+    x, y = np.random.default_rng(0).normal(size=(2, 30))
+    serial = bnplib.polya_tree_test(x, y, n_permutations=99, rng=1).pvalue
+    monkeypatch.setenv("BNPLIB_SCHEDULER", cluster.scheduler_address)
+    book.setup()
+    workers = {nanny.pid for nanny in cluster.workers.values()}
+    assert set(simulate(lambda rng: os.getpid(), 8)) <= workers
+    assert bnplib.polya_tree_test(x, y, n_permutations=99, rng=1).pvalue == serial
