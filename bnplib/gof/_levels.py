@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import betainc, chdtrc
 
 from bnplib._inputs.columns import Floats
 from bnplib.polya import _nodes
@@ -12,15 +12,11 @@ from bnplib.polya._precision import update_precision
 
 
 class LevelTests(NamedTuple):
-    """A statistic and its degrees of freedom at each level, the root's first."""
+    """A statistic, its degrees of freedom and its p-value at each level, the root's first."""
 
     statistic: Floats
     df: Counts
-
-    @property
-    def pvalue(self) -> Floats:
-        """The χ² p-value of each level."""
-        return chdtrc(self.df, self.statistic)
+    pvalue: Floats
 
     @property
     def weight(self) -> Floats:
@@ -38,8 +34,13 @@ def pearson(splits: Counts) -> LevelTests:
     """Test that every occupied node splits its points fairly."""
     left, right = splits.T
     n = left + right
-    statistic = (left - right) ** 2 / np.maximum(n, 1)
-    return LevelTests(_nodes.sum_by_level(statistic), _nodes.sum_by_level(np.sign(n)))
+    statistic = _nodes.sum_by_level((left - right) ** 2 / np.maximum(n, 1))
+    df = _nodes.sum_by_level(np.sign(n))
+    pvalue = chdtrc(df, statistic)
+    # The root's statistic takes too few values for χ², but its exact tail is binomial.
+    fewer, more = sorted(splits[0])
+    pvalue[0] = 2 * betainc(more, fewer + 1, 0.5) if more - fewer > 1 else 1.0
+    return LevelTests(statistic, df, pvalue)
 
 
 def chen(splits: Counts, c: Any, rng: np.random.Generator) -> LevelTests:
@@ -52,7 +53,8 @@ def chen(splits: Counts, c: Any, rng: np.random.Generator) -> LevelTests:
     with np.errstate(divide="ignore", over="ignore"):
         statistic = 2 / parents * ((0.5 / shares - 1) ** 2).sum(axis=1)
         by_level = _nodes.sum_by_level(statistic)
-    return LevelTests(by_level, 2 ** np.arange(1, len(by_level) + 1) - 1)
+    df = 2 ** np.arange(1, len(by_level) + 1) - 1
+    return LevelTests(by_level, df, chdtrc(df, by_level))
 
 
 def level_log_bf01(splits: Counts, c: Any) -> Floats:

@@ -61,8 +61,9 @@ class PolyaTreeGofResult(BayesFactorResult):
     def levels(self) -> pd.DataFrame:
         """The test at each level, indexed from 1.
 
-        The columns are ``statistic``, ``df``, the χ² ``pvalue``, the Bonferroni ``weight``,
+        The columns are ``statistic``, ``df``, ``pvalue``, the Bonferroni ``weight``,
         ``adjusted_pvalue`` (their ratio, at most 1) and the level's part of ``log_bf01``.
+        The p-values are from χ², except that Pearson's at level 1 is the exact binomial one.
         For a fitted family these p-values ignore the fitting, and only the result's own
         `pvalue` is calibrated.
         """

@@ -48,7 +48,8 @@ def polya_tree_gof(
         calibrated by parametric bootstrap.
     method : {"pearson", "chen"}, default "pearson"
         ``"pearson"`` adds ``(left - right)**2 / (left + right)`` over the occupied nodes of
-        a level. ``"chen"`` is the published statistic. It depends on a random posterior
+        a level. Its p-value is exact at level 1, and from χ² below that.
+        ``"chen"`` is the published statistic. It depends on a random posterior
         draw, and its error rate ranges from almost 0 to 1 with the sample size.
     c : float or frozen SciPy distribution, default 1
         The precision of the tree, or a prior on it; the pseudo-counts at level j are c j².

@@ -1,7 +1,7 @@
 """The goodness-of-fit test against the paper's equations, SciPy and theory."""
 
 import pickle
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 import pytest
@@ -53,7 +53,9 @@ def test_pearson_and_bayes_factor_follow_their_formulas():
         pairs = np.array([pair for pair in counts.reshape(-1, 2) if pair.sum()])
         statistic = stats.chisquare(pairs, axis=1).statistic.sum()
         assert (row.statistic, row.df) == (pytest.approx(statistic), len(pairs))
-        assert row.pvalue == pytest.approx(stats.chi2.sf(statistic, len(pairs)))
+        exact = stats.binomtest(counts[0], len(X)).pvalue
+        expected = exact if j == 1 else stats.chi2.sf(statistic, len(pairs))
+        assert row.pvalue == pytest.approx(expected)
         a, n, left = 2 * j**2, pairs.sum(axis=1), pairs[:, 0]
         ratio = stats.binom.logpmf(left, n, 0.5) - stats.betabinom.logpmf(left, n, a, a)
         assert row.log_bf01 == pytest.approx(ratio.sum())
@@ -84,6 +86,25 @@ def test_default_holds_its_size(n):
     rng, uniform = np.random.default_rng(n), stats.uniform()
     rejections = sum(polya_tree_gof(rng.random(n), uniform).pvalue <= 0.05 for _ in range(600))
     assert stats.binom.ppf(0.001, 600, 0.025) < rejections < stats.binom.ppf(0.999, 600, 0.05)
+
+
+@pytest.mark.parametrize("n", [5, 12, 14])  # where χ² at the root would exceed 5%
+def test_exact_size_is_below_the_level_in_small_samples(n):
+    size, uniform = 0.0, stats.uniform()
+    for x in combinations_with_replacement([0.1, 0.4, 0.6, 0.9], n):
+        result = polya_tree_gof(x, uniform)
+        if result.pvalue <= 0.05:
+            size += stats.multinomial.pmf(result.counts, n, [0.25] * 4)
+    assert size <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("left", "right"), [(0, 1), (0, 4), (7, 7), (8, 7), (11, 3), (5, 900), (499_000, 501_000)]
+)
+def test_root_pvalue_is_the_binomial_test(left, right):
+    result = polya_tree_gof(np.repeat([-1, 1], [left, right]), NORMAL, depth=1)
+    expected = stats.binomtest(left, left + right).pvalue
+    assert result.pvalue == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_levels_are_chi_squared_at_a_million():
