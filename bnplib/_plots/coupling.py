@@ -84,8 +84,9 @@ def _plot_plane(tree: PartitionTree, data: Encoded, ax: Axes) -> None:
             else column.value_at(codes / 2**HALVINGS)  # type: ignore[attr-defined]
             for column, codes in zip(data.columns, data.codes[:, rows], strict=True)
         )
-        marker = "o^sDvP"[h % 6]
-        ax.scatter(x, y, 9, color=_color(h), marker=marker, linewidths=0, label=f"sample {h + 1}")
+        marker, size = "o^sDvP"[h % 6], 20 if len(data.group) < 500 else 8
+        look: dict[str, Any] = {"marker": marker, "edgecolors": "black", "linewidths": 0.3}
+        ax.scatter(x, y, size, color=_color(h), label=f"sample {h + 1}", **look)
 
 
 def plot_tree(tree: PartitionTree, ax: Axes | None) -> Axes:
@@ -105,16 +106,19 @@ def plot_tree(tree: PartitionTree, ax: Axes | None) -> Axes:
     visit(tree, 0)
     event = "coupled" if len(tree.counts) > 1 else "stop"
     width = max(14, 2 * max(depth for depth, _ in rows) + 8)
+
+    def write(row: int, counts: str, probability: str, weight: str = "normal") -> None:
+        for text, points in ((counts, -70), (probability, 0)):
+            look: dict[str, Any] = {"ha": "right", "va": "center", "size": 9, "weight": weight}
+            ax.annotate(text, (width, row), (points, 0), textcoords="offset points", **look)
+
+    write(-1, "rows", f"P({event})", "bold")
     for row, (depth, node) in enumerate(rows):
         box = {"boxstyle": "round,pad=0.25", "edgecolor": NEUTRAL, "facecolor": "white"}
         if not node.children:
             box["facecolor"] = _shade(node, tree.counts)
         ax.text(depth, row, literal(node._conditions()[-1]), va="center", size=9, bbox=box)
-        counts = ", ".join(map(str, node.counts))
-        ax.text(0.82 * width, row, counts, ha="right", va="center", size=9)
-        ax.text(width, row, f"{node.prob_end:.2f}", ha="right", va="center", size=9)
-    for x, heading in ((0.82 * width, "rows"), (width, f"P({event})")):
-        ax.text(x, -1, heading, ha="right", va="center", size=9, weight="bold")
+        write(row, ", ".join(map(str, node.counts)), f"{node.prob_end:.2f}")
     ax.set(xlim=(-0.3, width + 0.2), ylim=(len(rows) - 0.4, -1.6))
     ax.set_axis_off()
     if is_new:
