@@ -69,14 +69,14 @@ def credible_region(
     distances = _lengths((estimate + contrast(moves) - center) @ whitener) * (1 + 1e-12)
 
     # Each sample's share of the covariance, as a matrix. The shares sum to the identity.
-    shares = [(part := factor @ axes.T / widths).T @ part for factor in factors]
+    shares = [(white := factor @ axes.T / widths).T @ white for factor in factors]
     unclaimed = (np.eye(k) - np.sum(shares, axis=0)) / len(shares)  # where widths were raised
     shares = [share + unclaimed for share in shares]
     noise = inflation = 0.0
     for share, z in zip(shares, residuals, strict=True):
-        n = len(z)
+        n, part = len(z), np.trace(share) / k
         noise += (np.sum(share**2) + np.trace(share) ** 2) / (k * (k + 1) * (n - 1))
-        inflation += np.trace(share) / k * (n + 1) / (n - 1) * tail_factor(units.standardize(z))
+        inflation += part * (n + 1) / (n - 1) * tail_factor(units.standardize(z), part)
     inflation *= (n_draws + 1) / (n_draws - k - 2)  # for the Monte Carlo error of the ellipsoid
     df = 1 / noise - k + 1  # Welch's rule, which gives n - k for one sample
     root = widths[:, None] * axes * spreads
@@ -92,17 +92,21 @@ def contrast(parts: Sequence[Floats]) -> Floats:
     return parts[0] if len(parts) == 1 else parts[0] - parts[1]
 
 
-def tail_factor(residuals: Floats) -> float:
+def tail_factor(residuals: Floats, part: float) -> float:
     """Return what the squared radius needs beyond Hotelling's correction.
 
     A spatial median is a mean with weights 1 / distance. The more uneven they are, the more
-    the posterior overstates its error. The constants are empirical: they were fitted to the
-    test's size in simulations with n from 20 to 100 and k up to 10, and the bounds below keep
-    the formula from being extrapolated. It tends to 1 as n grows.
+    the posterior overstates its error. `part` is this sample's share of the posterior variance.
+
+    The constants are empirical: they were fitted to the test's size in simulations with n from
+    20 to 100 and k up to 10, and the bounds keep the formula from being extrapolated. It tends
+    to 1 as n grows.
     """
-    n, k = residuals.shape
+    n, k = max(len(residuals), 20), min(residuals.shape[1], 10)
     lengths = np.sort(np.linalg.norm(residuals, axis=1))
     lengths = lengths[lengths > 0]
     weights = np.minimum(lengths[len(lengths) // 5] / lengths, 1)
     unevenness = min(1 - weights.mean() ** 2 / np.mean(weights**2), 0.3)
-    return math.exp((0.7 * min(k, 10) - 10 * (k + 11) * unevenness**2) / max(n, 20))
+    balance = 4 * part * (1 - part)  # 0 for one sample, and 1 for two that count alike
+    alone = 0.7 * k - 10 * (k + 11) * unevenness**2
+    return math.exp(((1 - balance / 2) * alone - 6 * balance) / n)

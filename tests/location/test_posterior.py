@@ -47,7 +47,7 @@ def test_uncorrected_region_is_equation_13():
 
 def test_correction_is_hotellings_rule_for_a_mean(monkeypatch):
     # Fed the Bayesian bootstrap of a mean, and with no tail factor, it must give the F test.
-    monkeypatch.setattr(_region, "tail_factor", lambda residuals: 1.0)
+    monkeypatch.setattr(_region, "tail_factor", lambda residuals, part: 1.0)
     x = X[:12]
     n, k = x.shape
     mean = x.mean(axis=0)
