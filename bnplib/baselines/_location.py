@@ -253,6 +253,6 @@ def _t_squared(samples: list[Floats]) -> float:
     if len(samples) == 2:
         check_spread(residuals, "x and y, each less its mean,", "confidence or credible region")
         difference = means[0] - means[1]
-    standardized = np.linalg.solve(np.linalg.qr(residuals, mode="r").T, difference)
+    standardized = np.linalg.solve(np.linalg.qr(residuals)[1].T, difference)
     df = len(residuals) - len(samples)
-    return df * (standardized @ standardized) / sum(1 / len(sample) for sample in samples)
+    return df * float(standardized @ standardized) / sum(1 / len(sample) for sample in samples)

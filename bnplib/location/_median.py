@@ -40,6 +40,9 @@ def spatial_median(
     The median is unique unless the points lie on a line and their weight splits evenly. Then
     the midpoint of the two middle points is returned, as by `numpy.median`.
 
+    For `p` above about 20 or within 0.01 of 1, the sum of distances can be flat to rounding
+    error over a stretch. Any point of that stretch may then be returned.
+
     Examples
     --------
     >>> from bnplib import spatial_median

@@ -65,7 +65,7 @@ def draw_medians(
     # Every draw starts at the sample's median, with the sample's curvature. The ridge stands
     # in for the kinks, which are all the curvature there is along a line.
     curvature = sandwich_parts(z)[1]
-    inverse = np.linalg.inv(curvature + 0.01 * np.eye(k))
+    inverse = np.linalg.inv(curvature + 0.01 * np.eye(k)).astype(np.float64)
     tolerance = _TOLERANCE * units.spreads
 
     draws = np.zeros((n_draws, k))

@@ -47,9 +47,10 @@ def spatial_median_test(
     level : float, default 0.95
         The level of the credible region. The test's nominal size is ``1 - level``.
     correction : bool, default True
-        Set the region's radius so that the test keeps its size in small samples. False gives
-        Bhattacharya and Ghosal's region, which holds the share `level` of the draws, and
-        rejects too often unless there are many rows per column.
+        Set the region's radius so that the test keeps its size in small samples. This is
+        calibrated by simulation for up to ten columns. False gives Bhattacharya and Ghosal's
+        region, which holds the share `level` of the draws, and rejects too often unless there
+        are many rows per column.
     prior_mass : float, default 0
         How many observations the prior is worth. 0 gives the Bayesian bootstrap.
     prior_base : frozen SciPy distribution or list of them, optional
