@@ -75,18 +75,20 @@ def _evidence(
         size = min(int(math.sqrt(first[level] - first[level - 1])), 100) + 1
         table_null = _split_table(a_null, size)
         table_alt = table_null if a_alt == a_null else _split_table(a_alt, size)
-        for row in range(first[level - 1], first[level]):
-            start, split, stop = nodes[row, 0], nodes[row, 1], nodes[row, 2]
-            left, right = split - start, stop - split
-            if max(left, right) < size:
+        # Unsigned indices spare the checks for negative ones.
+        for row in range(np.uint64(first[level - 1]), np.uint64(first[level])):
+            start, split = np.uint32(nodes[row, 0]), np.uint32(nodes[row, 1])
+            stop = np.uint32(nodes[row, 2])
+            left, right = np.uint32(split - start), np.uint32(stop - split)
+            if stop - start < size:
                 null = table_null[left, right]
             else:
                 null = _log_split(a_null, float(left), float(right))
             alt = 0.0
             for sample in range(below.shape[1]):
-                left = below[split, sample] - below[start, sample]
-                right = below[stop, sample] - below[split, sample]
-                if max(left, right) < size:
+                left = np.uint32(below[split, sample] - below[start, sample])
+                right = np.uint32(below[stop, sample] - below[split, sample])
+                if stop - start < size:
                     alt += table_alt[left, right]
                 else:
                     alt += _log_split(a_alt, float(left), float(right))
@@ -100,16 +102,18 @@ def _evidence(
 def _misfit(nodes: Counts, first: np.ndarray, below: Counts, c: float) -> float:
     total = 0.0
     for level in range(1, len(first)):
-        a = min(c * level**2, 1e300)
+        a, largest = min(c * level**2, 1e300), 0
         for row in range(first[level - 1], first[level]):
             start, split, stop = nodes[row, 0], nodes[row, 1], nodes[row, 2]
-            count = float(stop - start)
+            count, largest = float(stop - start), max(largest, stop - start)
             if (2.0 * (split - start) - count) ** 2 < _LOPSIDED**2 * count:
                 continue
             share = (split - start) / count
             total += _log_tilt(a, count, share)
             for sample in range(below.shape[1]):
                 total -= _log_tilt(a, float(below[stop, sample] - below[start, sample]), share)
+        if largest < _LOPSIDED**2:  # too few points for a lopsided split, here or deeper
+            break
     return total
 
 

@@ -121,8 +121,9 @@ def _grow(
         if count + 2 * (count - first[level - 1]) >= len(nodes):
             return -1
         cells, width = 2.0 ** (level - 1), 0.5 ** (level - 1)
-        for row in range(first[level - 1], first[level]):
-            start, stop = nodes[row, 0], nodes[row, 2]
+        # Unsigned indices spare the checks for negative ones.
+        for row in range(np.uint64(first[level - 1]), np.uint64(first[level])):
+            start, stop = np.uint32(nodes[row, 0]), np.uint32(nodes[row, 2])
             if len(tails) == 0:
                 split = _nearest_gap(values, start, stop)
             elif level == 1:
@@ -135,22 +136,26 @@ def _grow(
                     continue
             nodes[row, 1] = split
             # Each child is written, but kept only if it holds two distinct values.
-            nodes[count, 0], nodes[count, 2] = start, split
-            count += values[start] < values[max(split - 1, start)]
-            nodes[count, 0], nodes[count, 2] = split, stop
-            count += values[min(split, stop - 1)] < values[stop - 1]
+            nodes[np.uint64(count), 0], nodes[np.uint64(count), 2] = start, split
+            count += values[start] < values[np.uint64(max(split - 1, start))]
+            nodes[np.uint64(count), 0], nodes[np.uint64(count), 2] = split, stop
+            count += values[np.uint64(min(split, stop - 1))] < values[np.uint64(stop - 1)]
     return level
 
 
 @kernel
 def _first_at_least(ordered: Floats, start: int, stop: int, bound: float) -> int:
-    """Search without branches; an unsigned index spares the check for a negative one."""
+    """Search ordered[start:stop], which is not empty, without branching on its values."""
     base, size = np.int64(start), np.int64(stop - start)
-    while size > 1:
+    while size > 4:
         half = size >> 1
         base += half * (ordered[np.uint64(base + half - 1)] < bound)
         size -= half
-    return base + (ordered[np.uint64(base)] < bound)
+    # Most nodes are tiny, and counting a fixed four beats a loop of unpredictable length.
+    found, last = base, np.int64(stop - 1)
+    for step in range(4):
+        found += ordered[np.uint64(min(base + step, last))] < bound
+    return int(min(found, last + 1))
 
 
 @kernel

@@ -7,10 +7,13 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx
 from scipy import special, stats
 
 from bnplib import polya_tree_test
+from bnplib.two_sample._tree import _first_at_least
 
 GRID = [0.01, 0.1, 1, 10, 100, 1000]
 DATA = pd.read_csv(Path(__file__).parents[1] / "data" / "uni_shift.csv")
@@ -154,3 +157,10 @@ def test_a_true_null_wins_without_a_warning_if_the_center_fits(size):
     x, y = np.random.default_rng(size).normal(size=(2, size))
     assert subjective(x, y).log_bf01 > 0
     assert subjective(np.exp(x), np.exp(y), center=stats.lognorm(1)).log_bf01 > 0
+
+
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=30), st.integers(-1, 10))
+def test_the_search_for_a_cut_stays_in_its_node_and_matches_numpy(values, bound):
+    node = np.sort(values).astype(float)
+    padded = np.r_[99.0, node, -99.0, -99.0, -99.0]
+    assert _first_at_least(padded, 1, 1 + len(node), float(bound)) == 1 + node.searchsorted(bound)
