@@ -52,8 +52,8 @@ def polya_tree_test(
     c : float or "auto", default 1.0
         The precision: level j has the pseudo-count ``c * j**2``, so a larger `c` expects
         smaller differences. ``"auto"`` takes the value among 0.01, 0.1, ..., 1000 with the
-        greatest marginal likelihood, for each hypothesis. The conditional test can then
-        give next to no evidence for H0.
+        greatest marginal likelihood, for each hypothesis. The conditional test then gives
+        next to no evidence for H0, unless the samples are very large.
     center : frozen continuous SciPy distribution, optional
         The prior mean of the distributions, for the subjective test only. The default is
         normal, with the pooled median as mean and the pooled interquartile range as
