@@ -23,7 +23,7 @@ from bnplib.baselines._location_scores import (
     outer_scores,
     signed_ranks,
 )
-from bnplib.location._checks import as_point, check_spread
+from bnplib.location._checks import as_point, check_spread, name_samples
 from bnplib.location._geometry import robust_units, signs
 
 __all__ = ["LocationTestResult", "hotelling_test", "spatial_rank_test", "spatial_sign_test"]
@@ -191,9 +191,7 @@ def hotelling_test(
 def _test(
     kind: str, x: Any, y: Any, null: Any, n_permutations: int, rng: Any, nan_policy: str
 ) -> LocationTestResult:
-    samples, columns, n_omitted = as_matrices(
-        {"x": x} if y is None else {"x": x, "y": y}, nan_policy
-    )
+    samples, columns, n_omitted = as_matrices(name_samples(x, y), nan_policy)
     n_permutations = check_count(n_permutations, "n_permutations", minimum=0)
     samples[0] = samples[0] - as_point(null, "null", columns)
     pooled = np.vstack(samples)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,13 @@ def check_correction(correction: Any) -> bool:
     if not isinstance(correction, bool | np.bool_):
         raise TypeError(f"correction must be True or False; got {correction!r}.")
     return bool(correction)
+
+
+def name_samples(x: Any, y: Any) -> dict[str, Any]:
+    """Return the one or two samples by name."""
+    if isinstance(y, Real):  # SciPy's one-sample tests take the null value in this place
+        raise TypeError(f"y is the second sample, but is a number. To test it, pass null={y}.")
+    return {"x": x} if y is None else {"x": x, "y": y}
 
 
 def check_spread(x: Floats, name: str, region: str = "credible region") -> None:

@@ -23,7 +23,8 @@ def spatial_median(
     x : array_like or pandas.DataFrame
         One row per observation. A one-dimensional `x` is a single column.
     weights : array_like, optional
-        One weight of 0 or more per row, on any scale. The default is equal weights.
+        One weight of 0 or more per row, on any scale, matched by position and not by index.
+        The default is equal weights.
     p : float, default 2
         Distances are in the ℓp norm, for any ``p > 1``. The default is Euclidean.
     nan_policy : {"raise", "omit"}, default "raise"

@@ -7,7 +7,13 @@ import numpy as np
 
 from bnplib._inputs.options import check_count, check_probability
 from bnplib._inputs.tables import as_matrices
-from bnplib.location._checks import as_point, check_correction, check_norm, check_spread
+from bnplib.location._checks import (
+    as_point,
+    check_correction,
+    check_norm,
+    check_spread,
+    name_samples,
+)
 from bnplib.location._median import weighted_median
 from bnplib.location._posterior import check_prior, draw_medians
 from bnplib.location._region import contrast, credible_region
@@ -54,9 +60,9 @@ def spatial_median_test(
     prior_mass : float, default 0
         How many observations the prior is worth. 0 gives the Bayesian bootstrap.
     prior_base : frozen SciPy distribution or list of them, optional
-        The center of the prior, needed if `prior_mass` is positive, and the same for both
-        samples. Either multivariate, or univariate for every column, or a list with one
-        univariate distribution per column.
+        The center of the prior, the same for both samples. It is needed if `prior_mass` is
+        positive, and has no effect otherwise. Either multivariate, or univariate for every
+        column, or a list with one univariate distribution per column.
     p : float, default 2
         The median minimizes distances in the ℓp norm, for any ``p > 1``.
     rng : optional
@@ -84,7 +90,7 @@ def spatial_median_test(
     >>> result.reject, result.draws.shape
     (True, (5000, 3))
     """
-    given = {"x": x} if y is None else {"x": x, "y": y}
+    given = name_samples(x, y)
     samples, columns, n_omitted = as_matrices(given, nan_policy)
     null = as_point(null, "null", columns)
     n_draws = check_count(n_draws, "n_draws", minimum=len(columns) + 3)

@@ -55,6 +55,11 @@ def test_units_and_offsets(run, unit, offset):
     assert one == pytest.approx(run(X, null=17).pvalue, rel=1e-4)
 
 
+def test_a_number_as_second_sample_points_to_null(run):
+    with pytest.raises(TypeError, match="pass null=3"):
+        run(X[:, 0], 3)
+
+
 def test_null_is_first_minus_second_and_matched_by_name(run):
     expected = run(X - [3, -2], Y).pvalue
     for null in ([3, -2], {"b": -2, "a": 3}, pd.Series({"b": -2, "a": 3})):
