@@ -47,6 +47,7 @@ _METHODS = {
     "wilcoxon": ("#CC79A7", "v", "--"),
     "t": ("#000000", "x", ":"),
     "cvm": ("#882255", "P", "-."),
+    "cramer": ("#555555", "p", "--"),
     "anderson": ("#999933", "X", ":"),
     "cox": ("#117733", "d", "--"),
     "sign": ("#DDAA33", "<", "-."),
@@ -64,7 +65,7 @@ def method(name: str) -> dict[str, Any]:
         ``"default"`` is a test of this library at its defaults, ``"paper"`` the published
         procedure where that differs, and ``"variant"`` a third form of it. The competitors
         are ``"ks"``, ``"wilcoxon"`` (and the spatial rank test), ``"t"`` (and Hotelling's),
-        ``"cvm"`` (and Cramér's), ``"anderson"``, ``"cox"`` (and the log-rank test),
+        ``"cvm"``, ``"cramer"``, ``"anderson"``, ``"cox"`` (and the log-rank test),
         ``"sign"``, ``"l2"`` and ``"dirichlet"``.
 
     Returns

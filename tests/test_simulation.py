@@ -16,6 +16,12 @@ def test_a_replication_depends_on_the_seed_and_its_index_alone():
     assert not set(simulate(draw, 30, rng=2)) & set(serial)
 
 
+@pytest.mark.parametrize("rng", ["a", -1, 0.5])
+def test_a_bad_seed_is_named(rng):
+    with pytest.raises((TypeError, ValueError), match="rng must be"):
+        simulate(lambda rng: 0, 2, rng=rng)
+
+
 def test_errors_match_theory():
     runs = simulate(lambda rng: {"coin": rng.random() < 0.2, "z": rng.normal(3, 2)}, 2500, rng=0)
     mean, error = estimate(runs)

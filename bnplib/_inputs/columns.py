@@ -66,7 +66,19 @@ def as_floats(values: Any, name: str, *, durations: bool = False) -> Floats:
         raise _not_numbers(name, str(array.dtype))
     if infinite := np.count_nonzero(np.isinf(floats)):
         raise ValueError(f"{name} has {infinite} infinite value(s). Remove or correct them.")
+    if array.dtype.kind in "iuO":
+        _check_exact(array[np.abs(floats) >= 2.0**53], name)
     return floats
+
+
+def _check_exact(large: np.ndarray, name: str) -> None:
+    """Refuse integers that floats would round, since distinct values could become ties."""
+    for value in large.tolist():
+        if isinstance(value, int) and float(value) != value:
+            raise ValueError(
+                f"{name} has integers, such as {value}, that are too large for floating point "
+                "to hold exactly. Subtract a common offset from all samples, or convert to float."
+            )
 
 
 def _objects_as_floats(array: np.ndarray, name: str, durations: bool) -> Floats:

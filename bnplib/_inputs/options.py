@@ -44,6 +44,16 @@ def check_count(value: Any, name: str, minimum: int = 1) -> int:
     return int(value)
 
 
+def as_generator(rng: Any) -> np.random.Generator:
+    """Return the random generator that `rng` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a seed of non-negative integers or a NumPy Generator; got {rng!r}."
+        ) from None
+
+
 def check_distribution(dist: Any, name: str) -> Any:
     """Return a frozen, continuous, univariate SciPy distribution with valid parameters."""
     family = getattr(dist, "dist", dist)

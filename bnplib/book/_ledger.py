@@ -1,6 +1,7 @@
 """Carrying the chapters' verdicts to the ledger, within one build."""
 
 import os
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -15,9 +16,28 @@ def record(paper: str, verdicts: pd.DataFrame) -> None:
         verdicts.to_csv(Path(folder) / f"{paper}.csv", index=False)
 
 
-def read(paper: str) -> pd.DataFrame:
-    """Return the verdicts that a chapter of this build has left."""
+def ledger(*papers: str) -> pd.DataFrame:
+    """Return the verdicts of this build: a row per table or figure, and per other result."""
+    verdicts = pd.concat(map(_read, papers), ignore_index=True)
+    exhibit = verdicts["Source"].str.extract(r"^((?:Table|Figure) \d+)", expand=False)
+    names = exhibit.fillna(verdicts["Source"] + ": " + verdicts["Result"])
+    rows = [_summary(str(name), group) for name, group in verdicts.groupby(names, sort=False)]
+    return pd.DataFrame(rows, columns=["Result", "Checks", "Reproduce", "Verdict"])
+
+
+def _read(paper: str) -> pd.DataFrame:
     folder = os.environ.get(_FOLDER_VARIABLE)
     if not folder or not (path := Path(folder) / f"{paper}.csv").exists():
         raise RuntimeError(f"No chapter has checked {paper!r} in this build. Build the whole book.")
     return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
+def _summary(name: str, group: pd.DataFrame) -> tuple[str, int, int, str]:
+    holds = group["Verdict"].str.startswith("reproduces")
+    others = Counter(group["Verdict"][~holds])
+    verdict = "; ".join(text if n == 1 else f"{text} ({n}×)" for text, n in others.items())
+    if len(group) == 1:
+        row = group.iloc[0]
+        name = f"{row['Source']}: {row['Result']}"
+        verdict = f"{row['Verdict']} (printed: {row['Printed']}; ours: {row['Ours']})"
+    return name, len(group), int(holds.sum()), verdict or "reproduces"

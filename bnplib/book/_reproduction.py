@@ -130,7 +130,14 @@ class ReproductionCheck:
         self._record(key, ours, error, verdict)
 
     def claim(
-        self, key: str, holds: bool, ours: str, error: float = 0.0, *, why: str | None = None
+        self,
+        key: str,
+        holds: bool,
+        ours: str,
+        error: float = 0.0,
+        *,
+        why: str | None = None,
+        resolved: bool = True,
     ) -> None:
         """Check a conclusion that the paper states in words.
 
@@ -147,12 +154,16 @@ class ReproductionCheck:
         why : str, optional
             Declares that the conclusion does not hold, and gives the reason. It is an error
             if `holds` contradicts what is declared, either way.
+        resolved : bool, default True
+            False if Monte Carlo error hides the answer. The verdict then says so.
         """
         self._text(key)
-        if bool(holds) != (why is None):
+        if resolved and bool(holds) != (why is None):
             declared = "reproduce" if why is None else "differ"
             raise ReproductionError(f"{key} is declared to {declared}, but we find: {ours}.")
         verdict = "reproduces" if why is None else f"differs: {why}"
+        if not resolved:
+            verdict = "too close to call here"
         self._rows[key] = (ours, f"{error:.2g}" if error else "—", verdict)
 
     def table(self) -> object:

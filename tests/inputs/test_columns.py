@@ -58,6 +58,7 @@ def test_missing_values(values):
         ([3, "12 kg", "<0.1"], "'12 kg'"),
         (pd.Series(["0.5", "<0.1"]), "'<0.1'"),
         (["0.5", "2"], "pandas.to_numeric"),
+        (np.arange(3) + 2**60, "1152921504606846977.*common offset"),
         ([1j], "real numbers.*complex"),
         (pd.to_datetime(["2020-01-01"]), "real numbers.*datetime"),
         (pd.to_timedelta([1], "D"), "real numbers.*timedelta"),
