@@ -2,6 +2,7 @@
 
 `_encoding` turns samples into integer codes, `_lattice` counts them in every node, and
 `_recursion` sums over all trees. `_posterior` and `_summaries` read the answers off those sums.
+`_wide` takes over where a table has too many columns for that.
 """
 
 from bnplib.coupling._density import OptionalPolyaTree

@@ -10,6 +10,9 @@ from bnplib.coupling._columns import HALVINGS, Column
 
 DEFAULT_DEPTH = 10
 
+# Where the default depth would fall below this, the coupling test looks ahead instead.
+USEFUL_DEPTH = 6
+
 # Both limits are fixed, so that a result never depends on the machine.
 DEFAULT_NODES = 20_000_000
 MAX_BYTES = 2e9
@@ -31,6 +34,12 @@ def tree_sizes(columns: Sequence[Column], n_samples: int, depth: int) -> tuple[F
     return nodes, per_node * nodes + 16 * shapes + links
 
 
+def is_wide(columns: Sequence[Column], n_samples: int) -> bool:
+    """Say whether the default depth would be too small to be useful."""
+    nodes, size = tree_sizes(columns, n_samples, USEFUL_DEPTH)
+    return bool(nodes[-1] > DEFAULT_NODES or size[-1] > MAX_BYTES)
+
+
 def choose_depth(columns: Sequence[Column], n_samples: int, depth: int | None) -> int:
     """Return the depth asked for, or the default, and refuse a tree that would not fit."""
     wanted = DEFAULT_DEPTH if depth is None else check_count(depth, "depth")
@@ -49,4 +58,5 @@ def choose_depth(columns: Sequence[Column], n_samples: int, depth: int | None) -
         f"{'over ' if counted < wanted else ''}{nodes[counted]:.3g} nodes and needs "
         f"{size[counted] / 1e9:.3g} GB of memory, but the limit is {MAX_BYTES / 1e9:g} GB. "
         f"{cure} fewer columns or levels."
+        + (' For many columns, leave out depth and use method="lookahead".' * (n_samples > 1))
     )

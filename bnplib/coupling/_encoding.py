@@ -80,7 +80,7 @@ def encode(samples: Sequence[Any], bounds: Any, transform: str | None, nan_polic
         if isinstance(column, Interval) and _is_squeezed(distinct, column):
             squeezed.append(name)
         columns.append(column)
-        codes.append(coded)
+        codes.append(coded.astype(np.int32, copy=False))
     if squeezed:
         warnings.warn(
             f"In column(s) {squeezed}, the middle half of the values fills less than 1/32 of the "

@@ -12,6 +12,7 @@ from bnplib.coupling._columns import Codes
 from bnplib.coupling._encoding import Encoded
 from bnplib.coupling._lattice import build_lattice, count_rows
 from bnplib.coupling._recursion import Recursion, build_tables, log_terms, solve
+from bnplib.coupling._summaries import Layer, grow
 
 _ROOT = np.zeros(1, dtype=np.int64)
 
@@ -85,6 +86,10 @@ class Posterior:
         below = lattice.child[shapes, columns].astype(np.int64)
         first = cell + (cell - cell % stride) * (lattice.arity[columns] - 1)
         return below, lattice.offset[below] + first + which * stride
+
+    def grow(self, n_trees: int = 1, rng: np.random.Generator | None = None) -> list[Layer]:
+        """Draw trees, or without `rng` take the likeliest step at every node."""
+        return grow(self, n_trees, rng)
 
     def split_probabilities(self) -> Floats:
         """Give the probability that the tree splits on each column somewhere, given H1.

@@ -10,11 +10,14 @@ from scipy.special import expit, logit
 from bnplib._inputs.options import check_count
 from bnplib._results import BayesFactorResult, result_class
 from bnplib.coupling._posterior import Model
-from bnplib.coupling._summaries import draw_distances, grow
+from bnplib.coupling._summaries import draw_distances
 from bnplib.coupling._tree import PartitionTree, build_trees
+from bnplib.coupling._wide import WideModel
 
 # Trees grown side by side. More would take memory and gain little time.
 _DRAWS_AT_ONCE = 500
+
+_COLUMNS_NAMED = 8  # in the summary
 
 
 @result_class
@@ -25,12 +28,14 @@ class CouplingResult(BayesFactorResult):
     ``plot`` draws the hMAP partition if the data have one or two columns, and else the tree.
 
     The result does not keep the recursion's arrays, so it is small. `variable_importance`,
-    `distances` and `sample_trees` each run the recursion again.
+    `distances` and `sample_trees` each run the recursion, or the search, again.
 
     Attributes
     ----------
     method : str
-        How the posterior was computed: ``"exact"``.
+        How the posterior was computed: ``"exact"`` or ``"lookahead"``. With the second,
+        ``log_bf01`` and ``prob_null`` are upper bounds, the rest describes the posterior over the
+        trees that were searched, and a tree ends at any node that holds only one sample.
     depth : int
         The largest number of splits allowed between the root and a node.
     sizes : tuple of int
@@ -47,7 +52,7 @@ class CouplingResult(BayesFactorResult):
     sizes: tuple[int, ...]
     tree: PartitionTree
     pvalue: float | None
-    _model: Model
+    _model: Model | WideModel
 
     _plot_module: ClassVar[str] = "coupling"
 
@@ -72,7 +77,7 @@ class CouplingResult(BayesFactorResult):
     def variable_importance(self) -> pd.Series:
         """Each column's posterior probability of being split on while the samples are uncoupled.
 
-        It is exact, and at most ``1 - prob_null``. A constant column has 0.
+        It involves no sampling, and is at most ``1 - prob_null``. A constant column has 0.
         """
         names = pd.Index(self._model.data.names, tupleize_cols=False)
         return pd.Series(self._importance, index=names, name="importance")
@@ -108,7 +113,7 @@ class CouplingResult(BayesFactorResult):
         [2, 2, 2]
         """
         n_draws, rng = check_count(n_draws, "n_draws"), np.random.default_rng(rng)
-        return build_trees(grow(self._model.solve(), n_draws, rng), self._model.data.columns)
+        return build_trees(self._model.solve().grow(n_draws, rng), self._model.data.columns)
 
     def distances(
         self, n_draws: int = 1000, rng: Any = None, *, between: tuple[int, int] | None = None
@@ -142,7 +147,7 @@ class CouplingResult(BayesFactorResult):
         samples = self._chosen(between)
         posterior, draws = self._model.solve(), []
         for done in range(0, n_draws, _DRAWS_AT_ONCE):
-            layers = grow(posterior, min(_DRAWS_AT_ONCE, n_draws - done), rng)
+            layers = posterior.grow(min(_DRAWS_AT_ONCE, n_draws - done), rng)
             draws.append(draw_distances(layers, samples, rng))
         return pd.DataFrame(np.concatenate(draws), columns=["l1", "hellinger2"])
 
@@ -166,10 +171,13 @@ class CouplingResult(BayesFactorResult):
         constant = len(data.names) - len(data.columns)
         leaves = self.tree.leaves
         used = list(dict.fromkeys(column.label for leaf in leaves for column in leaf._box))
+        if len(used) > _COLUMNS_NAMED:
+            used[1:] = [f"then {len(used) - 1} other columns"]
+        bound = " (a search, so log BF01 is an upper bound)" * (self.method == "lookahead")
         rows = [
             ("sample sizes", ", ".join(map(str, self.sizes))),
             ("columns", f"{len(data.names)}" + (f" ({constant} constant)" if constant else "")),
-            ("method", f"{self.method}, depth {self.depth}"),
+            ("method", f"{self.method}, depth {self.depth}{bound}"),
             *super()._rows(),
             ("hMAP tree", f"{len(leaves)} regions, by {', '.join(used)}" if used else "no split"),
         ]

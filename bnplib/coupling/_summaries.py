@@ -1,11 +1,13 @@
 """Trees grown from a posterior: the hMAP tree, random trees, and the distances that they imply."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bnplib._inputs.columns import Floats
-from bnplib.coupling._posterior import Posterior
+
+if TYPE_CHECKING:
+    from bnplib.coupling._posterior import Posterior
 
 # Probabilities that are equal in theory may differ by this much after rounding.
 _TIE = 1e-9
@@ -21,7 +23,7 @@ class Layer(NamedTuple):
 
 
 def grow(
-    posterior: Posterior, n_trees: int = 1, rng: np.random.Generator | None = None
+    posterior: "Posterior", n_trees: int = 1, rng: np.random.Generator | None = None
 ) -> list[Layer]:
     """Draw trees from the posterior, or without `rng` take the likeliest step at every node."""
     shapes = nodes = parent = np.zeros(n_trees, dtype=np.int64)

@@ -8,7 +8,7 @@ from bnplib.coupling._columns import Column
 # A table's width counts the children of all of the root's splits. Time grows as its square.
 MAX_WIDTH = 10_000
 
-# Rows times width. Reading a table of this size takes most of 2 GB.
+# Rows times width. Reading a table of this size takes about 2 GB.
 MAX_AREA = 200_000_000
 
 
