@@ -8,7 +8,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 
-from bnplib._inputs.options import check_count
+from bnplib._inputs.options import as_generator, check_count
 from bnplib._progress import track
 
 __all__ = ["Estimate", "estimate", "simulate"]
@@ -61,7 +61,7 @@ def simulate(
     (100, 3)
     """
     n_replications = check_count(n_replications, "n_replications")
-    entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
+    entropy = as_generator(rng).integers(2**63, size=2).tolist()
     tasks = (delayed(_replicate)(trial, entropy, index) for index in range(n_replications))
     running = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
     outcomes = list(track(running, n_replications, progress))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from bnplib._inputs.columns import Floats
-from bnplib._inputs.options import check_count
+from bnplib._inputs.options import as_generator, check_count
 from bnplib._results import Result, result_class
 
 _RHAT_LIMIT = 1.1
@@ -97,7 +97,7 @@ def run_chains(
     n_draws = check_count(n_draws, "n_draws", 4)
     burn_in = check_count(burn_in, "burn_in", 0)
     n_chains = check_count(n_chains, "n_chains")
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
     return np.array(
         [chain(k % 2 == 1, burn_in + n_draws, generator)[burn_in:] for k in range(n_chains)]
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from bnplib._inputs.options import check_count
+from bnplib._inputs.options import as_generator, check_count
 from bnplib._results import BayesFactorResult, result_class
 from bnplib.coupling._posterior import Model
 from bnplib.coupling._summaries import draw_distances
@@ -112,7 +112,7 @@ class CouplingResult(BayesFactorResult):
         >>> [len(tree.leaves) for tree in trees]
         [2, 2, 2]
         """
-        n_draws, rng = check_count(n_draws, "n_draws"), np.random.default_rng(rng)
+        n_draws, rng = check_count(n_draws, "n_draws"), as_generator(rng)
         return build_trees(self._model.solve().grow(n_draws, rng), self._model.data.columns)
 
     def distances(
@@ -143,7 +143,7 @@ class CouplingResult(BayesFactorResult):
         >>> print(draws["l1"].mean().round(1))
         2.0
         """
-        n_draws, rng = check_count(n_draws, "n_draws"), np.random.default_rng(rng)
+        n_draws, rng = check_count(n_draws, "n_draws"), as_generator(rng)
         samples = self._chosen(between)
         posterior, draws = self._model.solve(), []
         for done in range(0, n_draws, _DRAWS_AT_ONCE):

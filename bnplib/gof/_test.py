@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bnplib._inputs.columns import as_sample
-from bnplib._inputs.options import check_count, check_distribution, check_option, check_probability
+from bnplib._inputs.options import (
+    as_generator,
+    check_count,
+    check_distribution,
+    check_option,
+    check_probability,
+)
 from bnplib._resampling import resampling_pvalue
 from bnplib.gof import _levels
 from bnplib.gof._family import FittedFamily, is_family
@@ -122,7 +128,7 @@ def polya_tree_gof(
         n_outside = int(np.count_nonzero((values < low) | (values > high)))
         u = _nodes.to_unit(values, dist)
 
-    rng = np.random.default_rng(rng)
+    rng = as_generator(rng)
     counts = _nodes.count_cells(u, depth)
     splits = _nodes.split_counts(counts)
     tests = _test_levels(splits, method, c, rng)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnplib._inputs.options import check_count, check_probability
+from bnplib._inputs.options import as_generator, check_count, check_probability
 from bnplib._inputs.tables import as_matrices
 from bnplib.location._checks import (
     as_point,
@@ -100,7 +100,7 @@ def spatial_median_test(
     p = check_norm(p)
     for name, sample in zip(given, samples, strict=True):
         check_spread(sample, name)
-    rng = np.random.default_rng(rng)
+    rng = as_generator(rng)
 
     medians, residuals, moves = [], [], []
     for name, sample in zip(given, samples, strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bnplib._inputs.columns import Floats
-from bnplib._inputs.options import describe_distribution
+from bnplib._inputs.options import as_generator, describe_distribution
 from bnplib.polya._nodes import cell_of
 
 
@@ -81,7 +81,7 @@ class TreeDistribution:
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Any:
         """Draw independent values: one number, or an array of shape `size`."""
-        return self.ppf(np.random.default_rng(rng).random(size))
+        return self.ppf(as_generator(rng).random(size))
 
     def _density_ratio(self, x: ArrayLike) -> Any:
         n_cells = len(self._masses)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bnplib._inputs.columns import Floats, as_sample, check_support
 from bnplib._inputs.options import (
+    as_generator,
     check_count,
     check_distribution,
     check_option,
@@ -203,7 +204,7 @@ class PolyaTree(TreeDistribution):
                 f"{_MAX_DRAWN_CELLS >> self.depth} or less"
                 + (f", or depth={fits} or less." if fits > 0 else ".")
             )
-        rng = np.random.default_rng(rng)
+        rng = as_generator(rng)
         a = np.outer(self._precision.draw(size, rng), self._unit)
         return _nodes.masses_by_level(_nodes.draw_shares(self._splits, a, rng))[-1]
 
