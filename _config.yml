@@ -15,7 +15,11 @@ parse:
 
 bibtex_bibfiles:
   - chapters/references/common.bib
+  - chapters/references/coupling.bib
+  - chapters/references/goodness-of-fit.bib
+  - chapters/references/location.bib
   - chapters/references/survival.bib
+  - chapters/references/two-sample.bib
 
 html:
   extra_footer: Text and figures are CC BY 4.0, and code is MIT. Data sets keep their own terms.

@@ -1,14 +1,34 @@
 format: jb-book
 root: chapters/index
 parts:
-  - caption: Chapters
+  - caption: Foundations
     numbered: 2
     chapters:
+      - file: chapters/polya-trees
+  - caption: The tests
+    numbered: 2
+    chapters:
+      - file: chapters/goodness-of-fit
+      - file: chapters/two-sample
       - file: chapters/survival
+      - file: chapters/coupling
+      - file: chapters/coupling-examples
+      - file: chapters/wide-tables
+      - file: chapters/location
+  - caption: In practice
+    numbered: 2
+    chapters:
+      - file: chapters/choosing-a-test
+      - file: chapters/your-own-data
   - caption: Appendix
     chapters:
+      - file: chapters/appendix/ledger
+      - file: chapters/appendix/misprints
+      - file: chapters/appendix/data
+      - file: chapters/appendix/notation
+      - file: chapters/appendix/bibliography
+      - file: chapters/appendix/teaching
       - file: chapters/appendix/api
         sections:
           - glob: chapters/appendix/api/*
-      - file: chapters/appendix/data
-      - file: chapters/appendix/bibliography
+      - file: chapters/appendix/performance
