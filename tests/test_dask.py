@@ -55,5 +55,6 @@ def test_the_book_and_permutations_use_a_named_scheduler(cluster, monkeypatch):
     monkeypatch.setenv("BNPLIB_SCHEDULER", cluster.scheduler_address)
     book.setup()
     workers = {nanny.pid for nanny in cluster.workers.values()}
-    assert set(simulate(lambda rng: os.getpid(), 8)) <= workers
-    assert bnplib.polya_tree_test(x, y, n_permutations=99, rng=1).pvalue == serial
+    with Client.current():  # the one that setup opened, closed on leaving
+        assert set(simulate(lambda rng: os.getpid(), 8)) <= workers
+        assert bnplib.polya_tree_test(x, y, n_permutations=99, rng=1).pvalue == serial

@@ -118,7 +118,8 @@ def test_containers_and_missing_rows(test):
     x = pd.DataFrame(X, columns=["a", "b"]).astype("Int64")
     y = pd.DataFrame(Y, columns=["a", "b"]).astype(object)[["b", "a"]]
     assert value(test(x, y)) == pytest.approx(expected)
-    x.loc[99] = [1, pd.NA]
+    x = x.reindex([*x.index, 99])
+    x.loc[99, "a"] = 1
     with pytest.raises(ValueError, match=r"x has 1 missing.*omit"):
         test(x, y)
     result = test(x, y, nan_policy="omit")

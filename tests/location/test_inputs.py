@@ -179,4 +179,5 @@ def test_plot_shows_inside_what_is_inside(k):
 def test_plot_of_one_column_shows_the_interval():
     result = bayes(X[:, 0])
     band = result.plot().patches[-1]
-    assert_allclose([band.get_x(), band.get_x() + band.get_width()], result.intervals.iloc[0, 1:])
+    corners = band.get_patch_transform().transform(band.get_path().vertices)[:, 0]
+    assert_allclose([corners.min(), corners.max()], result.intervals.iloc[0, 1:])
