@@ -17,7 +17,7 @@ from bnplib.simulation import simulate
 @pytest.fixture
 def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+    with LocalCluster(n_workers=2, **options) as cluster:
         yield cluster
 
 
@@ -42,7 +42,11 @@ def test_a_study_survives_the_loss_of_a_worker(cluster, tmp_path):
         finally:
             (tmp_path / "go").touch()
 
-    with ThreadPoolExecutor() as pool, joblib.parallel_config(backend="dask", n_jobs=-1):
+    with (
+        Client(cluster),
+        ThreadPoolExecutor() as pool,
+        joblib.parallel_config(backend="dask", n_jobs=-1),
+    ):
         stopped = pool.submit(stop_a_busy_worker)
         on_cluster = simulate(held_trial, 40, rng=1)
     stopped.result()
