@@ -34,8 +34,9 @@ def _read(paper: str) -> pd.DataFrame:
 
 def _summary(name: str, group: pd.DataFrame) -> tuple[str, int, int, str]:
     holds = group["Verdict"].str.startswith("reproduces")
-    others = Counter(group["Verdict"][~holds])
-    verdict = "; ".join(text if n == 1 else f"{text} ({n}×)" for text, n in others.items())
+    # Reasons that differ only in a closing number count as one.
+    others = Counter(group["Verdict"][~holds].str.replace(r", [\d.]+$", "", regex=True))
+    verdict = " · ".join(text if n == 1 else f"{text} ({n}×)" for text, n in others.items())
     if len(group) == 1:
         row = group.iloc[0]
         name = f"{row['Source']}: {row['Result']}"
