@@ -42,7 +42,7 @@ def _rows(cases: list[Case]) -> Iterator[list[str]]:
             aim = f"{case.target:.2g}" + (" (missed)" if seconds / other[0] > case.target else "")
         small, large = _best_times(*(case.make(n)[0] for n in (case.base, 10 * case.base)))
         duration = f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-        memory = f"{_peak_megabytes(ours):,.1f} MB"
+        memory = f"{_peak_megabytes(ours):.3g} MB"
         yield [case.name, duration, case.peer, ratio, aim, memory, f"{large / small:.1f}×"]
 
 

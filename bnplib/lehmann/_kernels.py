@@ -112,7 +112,8 @@ def _log_race(alpha: float, a: int, b: int, rest: float) -> float:
         else:
             high = mode
     # The step resolves both the peak and the wall that rises where the last clock rings.
-    step = min(0.5 / math.sqrt(t), 0.25) / math.log(a + b + 1.0)
+    steepness = math.log(a + b + 1.0)
+    step = min(0.5 / math.sqrt(t * steepness), 0.25 / steepness)
     peak, total = 0.0, 0.0
     for direction in (1, -1):
         index, height = min(direction, 0), 0.0
