@@ -58,6 +58,12 @@ def test_page_is_whole(visit, origin, path):
 def test_page_fits_a_phone(visit, path):
     page, _ = visit(path, PHONE)
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+    stretch = page.eval_on_selector_all(
+        "article figure img",
+        "all => all.filter(i => i.offsetWidth)"
+        ".map(i => i.height / i.width * i.naturalWidth / i.naturalHeight)",
+    )
+    assert stretch == pytest.approx([1] * len(stretch), abs=0.1)
 
 
 def test_menu_works_on_a_phone(visit):
