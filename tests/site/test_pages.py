@@ -68,7 +68,7 @@ def test_page_fits_a_phone(visit, path):
 
 def test_menu_works_on_a_phone(visit):
     page, _ = visit("index.html", PHONE)
-    link = page.locator(".bd-sidebar-primary a[href$='survival.html']")
+    link = page.locator(".bd-sidebar-primary a[href='survival.html']")
     expect(link).not_to_be_in_viewport()
     page.locator(".primary-toggle:visible").first.click()
     expect(link).to_be_in_viewport()
